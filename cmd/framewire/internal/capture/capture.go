@@ -1,0 +1,166 @@
+// Package capture turns the files that people have of a serial line (raw
+// bytes, pasted hex, dumps, source code, logic-analyser exports, recordings)
+// back into the bytes that were on the wire, in constant memory.
+package capture
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"math"
+	"strings"
+	"time"
+)
+
+// Config says how to read a capture. The zero value detects the format.
+type Config struct {
+	// Format is one of [Formats]. Empty means "auto".
+	Format string
+	// IdleGap is the silence that ends a partial frame in a capture with
+	// times. Zero picks a default to suit the capture; a negative value turns
+	// timed gaps off.
+	IdleGap time.Duration
+	// SampleRate, in hertz, turns sigrok's sample numbers into times. Errors
+	// call it --sample-rate.
+	SampleRate float64
+}
+
+// A Chunk is a run of bytes from one stream.
+type Chunk struct {
+	// Stream is "rx", "tx" or an analyser's name. It is empty for the only
+	// stream that the start of a text capture shows; a recording always names
+	// its directions.
+	Stream string
+	// Data is valid until the next call of Next. It is empty in a chunk that
+	// only reports a Fault or a Gap.
+	Data []byte
+	// Timed reports whether Elapsed is known.
+	Timed bool
+	// Elapsed is the time of the first byte on the capture's own clock, which
+	// may start below zero. Where Time is known, it counts from the first chunk.
+	Elapsed time.Duration
+	// Time is the date and time of the first byte, or zero if unknown.
+	Time time.Time
+	// Gap reports that no frame continues from the stream's earlier bytes into
+	// Data: the line was idle, a datagram ended or the connection was lost.
+	Gap bool
+	// Line is where Data starts in a text capture, from 1; otherwise 0.
+	Line int
+	// Fault is what the analyser found wrong with Data or, if Data is empty,
+	// with the line at this point.
+	Fault Fault
+}
+
+// Fault is a set of errors that a logic analyser saw on the line.
+type Fault uint8
+
+// The faults of an asynchronous line.
+const (
+	ParityError Fault = 1 << iota
+	FramingError
+	Break
+)
+
+// String names the faults, as in "parity error, framing error".
+func (f Fault) String() string {
+	var names []string
+	for i, name := range []string{"parity error", "framing error", "break"} {
+		if f&(1<<i) != 0 {
+			names = append(names, name)
+		}
+	}
+	return strings.Join(names, ", ")
+}
+
+// ErrAmbiguous matches the error for input that has more than one reading.
+// The message names the --format values that settle it.
+var ErrAmbiguous = errors.New("ambiguous input")
+
+// A LineError is a place in a text capture that cannot be read.
+type LineError struct {
+	Line int // from 1
+	Err  error
+}
+
+func (e *LineError) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
+
+// Unwrap returns the cause.
+func (e *LineError) Unwrap() error { return e.Err }
+
+func errorAt(line int, format string, args ...any) error {
+	return &LineError{Line: line, Err: fmt.Errorf(format, args...)}
+}
+
+func ambiguousAt(line int, choices string) error {
+	return errorAt(line, "%w: %s", ErrAmbiguous, choices)
+}
+
+// chunkSize is the most that a text format gathers into one chunk, give or
+// take a line.
+const chunkSize = 32 << 10
+
+// A parser reads one format. It may return a last chunk of data with an error.
+type parser interface {
+	next() (Chunk, error)
+}
+
+// A Reader reads one capture.
+type Reader struct {
+	format string
+	parser parser
+	raw    io.Reader
+	err    error
+}
+
+// Open reads enough of r to settle its format: at most 128 KiB, and from a slow
+// pipe only until the format is plain. In that case a goroutine may stay in
+// r.Read until more arrives.
+func Open(r io.Reader, cfg Config) (*Reader, error) {
+	want, err := parseFormat(cfg.Format)
+	if err != nil {
+		return nil, err
+	}
+	if !(cfg.SampleRate >= 0) || math.IsInf(cfg.SampleRate, 0) {
+		return nil, fmt.Errorf("sample rate %v is not a positive number of hertz", cfg.SampleRate)
+	}
+	return open(r, want, cfg)
+}
+
+// Format names the format that is being read, one of [Formats].
+func (r *Reader) Format() string { return r.format }
+
+// Raw returns the whole of a raw capture as a plain reader, to use in place of
+// Next. It returns nil for every other format.
+func (r *Reader) Raw() io.Reader { return r.raw }
+
+// Next returns the next chunk in file order, or io.EOF after the last. All
+// that precedes a fault in the file is delivered before the error, which is a
+// [*LineError] for text and matches recording.ErrCut for a recording cut short.
+// After an error, Next returns it again.
+func (r *Reader) Next() (Chunk, error) {
+	for r.err == nil {
+		var c Chunk
+		c, r.err = r.parser.next()
+		if len(c.Data) > 0 || c.Fault != 0 || c.Gap {
+			return c, nil
+		}
+	}
+	return Chunk{}, r.err
+}
+
+type rawParser struct {
+	r   io.Reader
+	buf []byte
+}
+
+func rawReader(r io.Reader) *Reader {
+	return &Reader{format: "raw", raw: r, parser: &rawParser{r: r}}
+}
+
+func (p *rawParser) next() (Chunk, error) {
+	if p.buf == nil {
+		p.buf = make([]byte, 2*chunkSize)
+	}
+	n, err := p.r.Read(p.buf)
+	return Chunk{Data: p.buf[:n]}, err
+}
