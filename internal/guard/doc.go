@@ -1,0 +1,2 @@
+// Package guard lets tests prove that assembly code stays inside its slices.
+package guard
