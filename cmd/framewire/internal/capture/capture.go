@@ -14,7 +14,8 @@ import (
 
 // Config says how to read a capture. The zero value detects the format.
 type Config struct {
-	// Format is one of [Formats]. Empty means "auto".
+	// Format is one of [Formats], or two joined by a comma where one names the
+	// tool and one the notation ("od-oct,words"). Empty means "auto".
 	Format string
 	// IdleGap is the silence that ends a partial frame in a capture with
 	// times. Zero picks a default to suit the capture; a negative value turns
@@ -32,7 +33,7 @@ type Chunk struct {
 	// its directions.
 	Stream string
 	// Data is valid until the next call of Next. It is empty in a chunk that
-	// only reports a Fault or a Gap.
+	// only reports a Fault.
 	Data []byte
 	// Timed reports whether Elapsed is known.
 	Timed bool
@@ -107,12 +108,13 @@ type parser interface {
 // A Reader reads one capture.
 type Reader struct {
 	format string
+	titles int
 	parser parser
 	raw    io.Reader
 	err    error
 }
 
-// Open reads enough of r to settle its format: at most 128 KiB, and from a slow
+// Open reads enough of r to settle its format: at most 64 KiB, and from a slow
 // pipe only until the format is plain. In that case a goroutine may stay in
 // r.Read until more arrives.
 func Open(r io.Reader, cfg Config) (*Reader, error) {
@@ -129,6 +131,10 @@ func Open(r io.Reader, cfg Config) (*Reader, error) {
 // Format names the format that is being read, one of [Formats].
 func (r *Reader) Format() string { return r.format }
 
+// Titles returns how many lines of text before the data were passed over, not
+// counting comments and blank lines.
+func (r *Reader) Titles() int { return r.titles }
+
 // Raw returns the whole of a raw capture as a plain reader, to use in place of
 // Next. It returns nil for every other format.
 func (r *Reader) Raw() io.Reader { return r.raw }
@@ -141,7 +147,7 @@ func (r *Reader) Next() (Chunk, error) {
 	for r.err == nil {
 		var c Chunk
 		c, r.err = r.parser.next()
-		if len(c.Data) > 0 || c.Fault != 0 || c.Gap {
+		if len(c.Data) > 0 || c.Fault != 0 {
 			return c, nil
 		}
 	}

@@ -1,7 +1,9 @@
 package capture
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -29,6 +31,11 @@ func (n notation) base() int {
 		return 2
 	}
 	return 16
+}
+
+// String returns the --format value that selects n.
+func (n notation) String() string {
+	return [...]string{"auto", "hex", "dec", "oct", "bin", "ascii", "words"}[n]
 }
 
 // A layout is a family of captures that one parser reads.
@@ -62,7 +69,7 @@ var formats = []format{
 	{name: "bin", notation: binary},
 	{name: "ascii", notation: ascii},
 	{name: "words", notation: words},
-	{name: "plain", layout: listLayout, notation: hexadecimal},
+	{name: "plain", layout: listLayout},
 	{name: "c", layout: sourceLayout},
 	{name: "python", layout: sourceLayout},
 	{name: "xxd", layout: dumpLayout},
@@ -84,13 +91,20 @@ func Formats() []string {
 	return names
 }
 
-func parseFormat(name string) (format, error) {
-	for _, f := range formats {
-		if name == "" || strings.EqualFold(name, f.name) {
-			return f, nil
+func parseFormat(names string) (format, error) {
+	var want format
+	for name := range strings.SplitSeq(cmp.Or(names, "auto"), ",") {
+		i := slices.IndexFunc(formats, func(f format) bool { return strings.EqualFold(f.name, name) })
+		if i < 0 {
+			return want, fmt.Errorf("unknown capture format %q: use one of %s", name, strings.Join(Formats(), ", "))
 		}
+		f := formats[i]
+		if want.layout != anyLayout && f.layout != anyLayout || want.notation != unsettled && f.notation != unsettled {
+			return want, fmt.Errorf("capture formats %q contradict each other", names)
+		}
+		want = format{layout: max(want.layout, f.layout), notation: max(want.notation, f.notation), offsets: max(want.offsets, f.offsets)}
 	}
-	return format{}, fmt.Errorf("unknown capture format %q: use one of %s", name, strings.Join(Formats(), ", "))
+	return want, nil
 }
 
 func (f format) auto() bool { return f.layout == anyLayout && f.notation == unsettled }

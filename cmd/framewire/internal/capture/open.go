@@ -1,42 +1,112 @@
 package capture
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/hex"
 	"io"
-	"strings"
+	"time"
 )
 
-func open(r io.Reader, want format, _ Config) (*Reader, error) {
-	if want.layout == rawLayout {
+const (
+	// headSize is the most that detection reads.
+	headSize = 64 << 10
+	// patience is how long a slow source may take to fill the head before a
+	// likely verdict on what has come is accepted.
+	patience = 200 * time.Millisecond
+)
+
+func open(r io.Reader, want format, cfg Config) (*Reader, error) {
+	switch want.layout {
+	case rawLayout:
 		return rawReader(r), nil
+	case pcapngLayout:
+		return recordingReader(r, cfg), nil
 	}
-	b := bufio.NewReader(r)
-	_, _ = b.Peek(1)
-	head, _ := b.Peek(b.Buffered())
-	if want.auto() && (len(head) == 0 || len(bytes.Trim(head, "0123456789abcdefABCDEF \r\n")) > 0) {
-		return rawReader(b), nil
+	src := &source{r: r}
+	v := src.settle(func(head []byte, whole bool) verdict { return judge(head, whole, want, cfg) })
+	switch {
+	case v.err != nil:
+		return nil, v.err
+	case v.layout == rawLayout:
+		return rawReader(src), nil
+	case v.layout == pcapngLayout:
+		return recordingReader(src, cfg), nil
 	}
-	return &Reader{format: "hex", parser: &hexLines{s: bufio.NewScanner(b)}}, nil
+	return v.reader(decoded(src, v.encoding)), nil
 }
 
-type hexLines struct {
-	s    *bufio.Scanner
-	line int
+// A source reads ahead for detection, and then gives everything from the start.
+type source struct {
+	r       io.Reader
+	head    []byte
+	err     error           // what followed the head
+	pending chan readResult // a Read of r that has not been collected
 }
 
-func (p *hexLines) next() (Chunk, error) {
-	if !p.s.Scan() {
-		if err := p.s.Err(); err != nil {
-			return Chunk{}, err
+type readResult struct {
+	data []byte
+	err  error
+}
+
+// settle grows the head until judge is sure enough of it.
+func (s *source) settle(judge func(head []byte, whole bool) verdict) verdict {
+	buf := make([]byte, headSize)
+	var timeout <-chan time.Time
+	for judged := 0; ; {
+		if s.pending == nil {
+			s.pending = make(chan readResult, 1)
+			go func(free []byte, done chan<- readResult) {
+				n, err := s.r.Read(free)
+				done <- readResult{free[:n], err}
+			}(buf[len(s.head):], s.pending)
 		}
-		return Chunk{}, io.EOF
+		select {
+		case <-timeout:
+			timeout = nil
+			if v := judge(s.head, false); v.confidence >= likely {
+				return v
+			}
+		case got := <-s.pending:
+			s.pending, s.head, s.err = nil, buf[:len(s.head)+len(got.data)], got.err
+			if s.err != nil || len(s.head) == headSize {
+				return judge(s.head, s.err == io.EOF)
+			}
+			if len(got.data) == 0 {
+				continue
+			}
+			// Judging as the head doubles keeps the work linear.
+			if len(s.head) >= 2*judged {
+				judged = len(s.head)
+				if v := judge(s.head, false); v.confidence == certain {
+					return v
+				}
+			}
+			if timeout == nil {
+				timeout = time.After(patience)
+			}
+		}
 	}
-	p.line++
-	data, err := hex.DecodeString(strings.Join(strings.Fields(p.s.Text()), ""))
-	if err != nil {
-		err = errorAt(p.line, "%w", err)
+}
+
+func (s *source) Read(p []byte) (int, error) {
+	if len(s.head) == 0 && s.pending != nil {
+		got := <-s.pending
+		s.pending, s.head, s.err = nil, got.data, got.err
 	}
-	return Chunk{Data: data, Line: p.line}, err
+	switch {
+	case len(s.head) > 0:
+		n := copy(p, s.head)
+		s.head = s.head[n:]
+		return n, nil
+	case s.err != nil:
+		return 0, s.err
+	}
+	return s.r.Read(p)
+}
+
+// pcapngStart reports whether head begins as a pcapng section does, as far as
+// it goes: block type, length, byte-order mark.
+func pcapngStart(head []byte) bool {
+	mark := head[min(8, len(head)):min(12, len(head))]
+	return bytes.HasPrefix(head, []byte("\n\r\r\n")) &&
+		(bytes.HasPrefix([]byte("\x4d\x3c\x2b\x1a"), mark) || bytes.HasPrefix([]byte("\x1a\x2b\x3c\x4d"), mark))
 }

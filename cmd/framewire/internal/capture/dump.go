@@ -1,0 +1,236 @@
+package capture
+
+import (
+	"errors"
+	"io"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// startsDump reports whether line i is the first of a dump, and not plain hex.
+func (s *sample) startsDump(i int) bool {
+	r, rest := splitOffset(s.bare[i])
+	gap, word := nextWord(rest)
+	if !allDigits(r.offset, 16) || len(r.offset) > 16 || word == "" {
+		return false
+	}
+	zeros := strings.HasPrefix(r.offset, "000")
+	if r.colon {
+		_, second := nextWord(rest[gap+len(word):])
+		return allDigits(word, 16) && len(word)%2 == 0 && (gap > 0 || zeros) && (zeros || allDigits(second, 16))
+	}
+	if len(r.offset) < 4 {
+		return false
+	}
+	if zeros && len(word) != len(r.offset) && (gap > 1 || len(r.offset) >= 6 && strings.HasSuffix(r.offset, "0")) {
+		return true
+	}
+	// Otherwise it takes offsets that count the bytes between them.
+	return slices.ContainsFunc(dumpNotations, func(n notation) bool {
+		p := s.surveyDump(i, n, 0)
+		return p.advances > 0 && (len(word) != len(r.offset) || len(strings.Fields(rest)) >= 4) || p.confirmed > 0 && len(p.prev.data) >= 4
+	})
+}
+
+// dumpNotations is in order of preference.
+var dumpNotations = []notation{hexadecimal, words, binary, octal, decimal, ascii}
+
+// surveyDump reads the sample in one notation, as far as that makes sense.
+func (s *sample) surveyDump(first int, n notation, offsets int) *dumpParser {
+	p := &dumpParser{t: s.from(first), notation: n, radixes: []int{16, 8, 10}, survey: true}
+	if offsets != 0 {
+		p.radixes = []int{offsets}
+	}
+	for p.readRow() == nil {
+	}
+	return p
+}
+
+// planDump picks the notation that explains most of the sample.
+func (s *sample) planDump(first int, want format) verdict {
+	candidates := dumpNotations
+	if want.notation != unsettled {
+		candidates = []notation{want.notation}
+	}
+	var best []*dumpParser
+	for _, n := range candidates {
+		p := s.surveyDump(first, n, want.offsets)
+		if len(best) > 0 && n == words && p.first.width <= 2 {
+			continue
+		}
+		switch {
+		case len(best) == 0 || p.score() > best[0].score():
+			best = []*dumpParser{p}
+		case p.score() == best[0].score():
+			best = append(best, p)
+		}
+	}
+	p := best[0]
+	v := verdict{name: "hexdump", build: func(t *text) parser {
+		return &dumpParser{t: t, notation: p.notation, radixes: p.radixes}
+	}}
+	if p.first.colon {
+		v.name = "xxd"
+	} else if len(p.first.offset) == 6 || len(p.first.offset) == 7 && p.radixes[0] != 16 {
+		v.name = "od"
+	}
+	if want.notation == unsettled && p.rows > 0 {
+		v.err = checkDump(best, first+1)
+	}
+	return v
+}
+
+// checkDump returns an error if the best readings of a dump leave its bytes open.
+func checkDump(best []*dumpParser, line int) error {
+	p := best[0]
+	tied := func(n notation) bool {
+		return slices.ContainsFunc(best, func(q *dumpParser) bool { return q.notation == n })
+	}
+	switch {
+	case p.first.colon && p.first.width <= 4 && p.notation == hexadecimal: // xxd's default
+	case tied(words) && (len(best) > 1 || p.confirmed == 0):
+		return ambiguousAt(line, "the dump shows 16-bit or wider words, whose bytes may be swapped: use --format words for hexdump, od or xxd -e "+
+			"on a little-endian machine (nearly all), or --format hex to read the bytes as printed")
+	case p.notation == octal && tied(decimal):
+		return ambiguousAt(line, "the values may be octal or decimal: use --format oct or --format dec")
+	case p.notation == decimal && tied(ascii):
+		return ambiguousAt(line, "the values may be decimal or characters: use --format dec or --format ascii")
+	}
+	return nil
+}
+
+// A dumpParser reads the output of xxd, hexdump and od. It checks each offset,
+// so that a lost line or group is an error.
+type dumpParser struct {
+	t        *text
+	notation notation
+	radixes  []int // those that the offsets so far allow
+	survey   bool
+
+	first, prev row
+	prevLine    int
+	starLine    int // of a * since prev
+
+	// What is still to be given out, in this order.
+	tail    []byte // the end of the row before prev, once known not to be padding
+	pattern []byte
+	repeats int64
+	fresh   bool // prev itself
+	held    int  // the line of tail
+	starred int  // the line of pattern
+	buf     []byte
+	err     error
+
+	rows, advances, confirmed int
+}
+
+func (p *dumpParser) score() int { return 2*p.rows + p.confirmed }
+
+func (p *dumpParser) next() (Chunk, error) {
+	for {
+		switch {
+		case len(p.tail) > 0:
+			c := Chunk{Data: p.tail, Line: p.held}
+			p.tail = nil
+			return c, nil
+		case p.repeats > 0:
+			n := min(p.repeats, int64(chunkSize/len(p.pattern)+1))
+			p.repeats -= n
+			p.buf = p.buf[:0]
+			for range n {
+				p.buf = append(p.buf, p.pattern...)
+			}
+			return Chunk{Data: p.buf, Line: p.starred}, nil
+		case p.fresh:
+			p.fresh = false
+			return Chunk{Data: p.prev.data[:len(p.prev.data)-p.prev.padding], Line: p.prevLine}, nil
+		case p.err != nil:
+			return Chunk{}, p.err
+		}
+		if p.err = p.readRow(); p.err != nil {
+			p.tail, p.held, p.repeats = p.prev.data[len(p.prev.data)-p.prev.padding:], p.prevLine, 0
+		}
+	}
+}
+
+func (p *dumpParser) readRow() error {
+	line, err := p.t.readRecord()
+	if errors.Is(err, io.EOF) && p.starLine > 0 {
+		return errorAt(p.starLine, "no offset follows the *, so the number of repeated lines is unknown")
+	} else if err != nil {
+		return err
+	}
+	r, rest := splitOffset(line)
+	switch {
+	case p.rows > 0 && r.indent >= p.first.indent+len(p.first.offset):
+		return nil // od showing the same bytes in another type
+	case r.offset == "*" && strings.TrimSpace(rest) == "" && len(p.prev.data) > 0:
+		p.starLine = p.t.line
+		return nil
+	case !allDigits(r.offset, 16):
+		return errorAt(p.t.line, "%.24q is not an offset", r.offset)
+	}
+	r.data = make([]byte, 0, len(p.prev.data)+2)
+	if err := r.parseGroups(rest, p.notation); err != nil {
+		return &LineError{Line: p.t.line, Err: err}
+	}
+	if p.rows == 0 {
+		p.first = r
+	} else if err := p.follow(r); err != nil {
+		return err
+	}
+	p.prev, p.prevLine, p.starLine, p.fresh = r, p.t.line, 0, true
+	p.rows++
+	p.confirmed += btoi(r.confirmed)
+	return nil
+}
+
+// follow checks r's offset, and works out what lay between prev and r.
+func (p *dumpParser) follow(r row) error {
+	size := int64(len(p.prev.data))
+	span := size
+	if restart := strings.Trim(r.offset, "0") == "" && p.starLine == 0; !restart {
+		var err error
+		if span, err = p.span(r); err != nil {
+			return err
+		}
+		p.advances += btoi(span > 0)
+	}
+	p.tail, p.held = p.prev.data[size-int64(p.prev.padding):min(size, span)], p.prevLine
+	if p.starLine > 0 {
+		p.pattern, p.repeats, p.starred = p.prev.data, span/size-1, p.starLine
+	}
+	return nil
+}
+
+// span returns the bytes from prev's offset to r's, and narrows their radix.
+func (p *dumpParser) span(r row) (int64, error) {
+	size := int64(len(p.prev.data))
+	var radixes []int
+	var spans []int64
+	for _, radix := range p.radixes {
+		from, err1 := strconv.ParseInt(p.prev.offset, radix, 64)
+		to, err2 := strconv.ParseInt(r.offset, radix, 64)
+		span := to - from
+		fits := span <= size && span >= size-int64(p.prev.padding)
+		if p.starLine > 0 {
+			fits = span > size && span%size == 0
+		}
+		if err1 == nil && err2 == nil && fits {
+			radixes, spans = append(radixes, radix), append(spans, span)
+		}
+	}
+	switch {
+	case len(radixes) == 0:
+		return 0, errorAt(p.t.line, "offset %.20s does not follow from the %d bytes at offset %.20s on line %d: a line or a value is missing or extra",
+			r.offset, size, p.prev.offset, p.prevLine)
+	case p.survey || slices.Min(spans) == slices.Max(spans):
+	case radixes[0] == 16 && len(r.offset) != 7:
+		radixes = radixes[:1] // only od and hexdump's seven digits are often not hex
+	default:
+		return 0, ambiguousAt(p.t.line, "the length of the run depends on the offsets' radix: use --format od-oct (od's default), od-dec, or hexdump for hex")
+	}
+	p.radixes = radixes
+	return spans[0], nil
+}

@@ -1,0 +1,303 @@
+package capture
+
+import (
+	"errors"
+	"io"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// separator marks what may stand between the values of a list.
+var separator = func() (set [256]bool) {
+	for _, b := range []byte(" \t\n,;:-[]{}()\"'") {
+		set[b] = true
+	}
+	return set
+}()
+
+// maxPrefix is the most of a line that its time and label can take.
+const maxPrefix = 48
+
+var (
+	// A terminal's time stamp has a bracket, a date, a fraction or an arrow,
+	// and so differs from hex split by colons.
+	timeStamp = regexp.MustCompile(`^(\[(\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d([.:,]\d+)?\]|\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d([.,]\d+)?Z?|\d\d:\d\d:\d\d(\.\d+| ->))( ->)?\s*`)
+	// notBytes starts a line with numbers that may not be data: a time before
+	// values split by spaces, a date, or an offset.
+	notBytes = regexp.MustCompile(`^(\d\d:\d\d:\d\d\s+\w\w(\s|$)|(19|20)\d\d-\d\d-\d\d(\s|$)|[[:xdigit:]]{4,}:\s+\w+(\s|$))`)
+)
+
+// linePrefix measures the time stamp and the RX or TX label that start a line.
+func linePrefix(line []byte) (n int, stream string) {
+	if len(line) > 8 && (line[0] == '[' || line[2] == ':' || line[4] == '-') {
+		n = len(timeStamp.Find(line))
+	}
+	if rest := line[n:]; len(rest) > 2 && rest[1]|0x20 == 'x' && (rest[2] == ':' || rest[2] == '>') {
+		if label := strings.ToLower(string(rest[:2])); label == "rx" || label == "tx" {
+			return n + 3, label
+		}
+	}
+	return n, ""
+}
+
+// planList settles the notation of a list that starts at line first.
+func (s *sample) planList(first int, want format) verdict {
+	n, err := want.notation, error(nil)
+	switch n {
+	case unsettled:
+		n, err = hexadecimal, s.checkHex(first)
+	case ascii:
+		err = errors.New("--format ascii is for analysers' exports and od -c, and this is neither: --format raw reads text as bytes")
+	}
+	return verdict{name: n.String(), err: err, build: func(t *text) parser {
+		return &listParser{t: t, notation: n, literal: want.layout == listLayout}
+	}}
+}
+
+// checkHex returns an error if the list may be in another notation than hex.
+func (s *sample) checkHex(first int) error {
+	var count, letters, prefixed, wide, padded, paddedWide, even, single, bits, grouped, numberAt, wideAt int
+	commas := false
+	for i, line := range s.bare[first:] {
+		commas = commas || strings.Contains(line, ",")
+		for _, word := range listWords(line) {
+			word, hasPrefix := strings.CutPrefix(word, "0x")
+			if !allDigits(word, 16) {
+				continue
+			}
+			count++
+			if len(word) == 4 || len(word) == 8 {
+				if hasPrefix && !strings.HasPrefix(word, "00000") || line[0] == ' ' && !strings.HasPrefix(line, "  ") {
+					grouped++
+				}
+			}
+			switch {
+			case hasPrefix:
+				prefixed++
+				if len(word) > 2 && len(word) <= 8 && wideAt == 0 {
+					wideAt = first + i + 1
+				}
+				continue
+			case !allDigits(word, 10):
+				letters++
+				continue
+			case len(word) == 1:
+				single++
+				continue
+			case len(word) == 3:
+				wide++
+				paddedWide += btoi(word[0] == '0')
+			case len(word)%2 == 0:
+				even++
+				padded += btoi(word[0] == '0' || len(word) > 2)
+			}
+			bits += btoi(len(word) == 8 && allDigits(word, 2))
+			if numberAt == 0 {
+				numberAt = first + i + 1
+			}
+		}
+	}
+	const wordChoices = "these may be 16- or 32-bit words: use --format words if each has its low byte last, or --format hex to read them as printed"
+	switch {
+	case count > 1 && grouped == count:
+		return ambiguousAt(first+1, wordChoices)
+	case prefixed > 1 && wideAt > 0 && grouped > 1:
+		return ambiguousAt(wideAt, wordChoices)
+	case count > 1 && bits == count:
+		return ambiguousAt(numberAt, "the values may be binary or hex: use --format bin or --format hex")
+	case letters > 0 || numberAt == 0:
+		return nil
+	case prefixed > 0:
+		return ambiguousAt(numberAt, "a value without 0x may be decimal or hex: use --format dec or --format hex")
+	case padded > 0 && padded >= wide, even == count && !commas:
+		return nil // decimal has no leading zeros, and is seldom all of two digits
+	case paddedWide > 0 && wide == count:
+		return ambiguousAt(numberAt, "the values may be octal or decimal: use --format oct or --format dec")
+	}
+	return ambiguousAt(numberAt, "the values may be decimal or hex: use --format dec or --format hex")
+}
+
+func btoi(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
+}
+
+// maxWord is how much of a run of hex digits is held before its bytes are given
+// out; any longer word in another notation is an error.
+const maxWord = 4096
+
+// A listParser reads values between separators, with no limit on a line.
+type listParser struct {
+	t        *text
+	notation notation
+	literal  bool // nothing at the start of a line is taken for a time or an offset
+
+	chunk    Chunk
+	word     []byte
+	prefix   byte // '0' after 0x or $, '\\' after \x
+	negative bool
+	long     bool // the start of the word has been given out
+}
+
+func (p *listParser) next() (Chunk, error) {
+	p.chunk.Data = p.chunk.Data[:0]
+	err := p.fill()
+	return p.chunk, err
+}
+
+// fill gathers the bytes of a line, or as many as have come.
+func (p *listParser) fill() error {
+	t := p.t
+	for len(p.chunk.Data) < chunkSize {
+		if len(p.chunk.Data) > 0 && (t.ended != 0 || t.r.Buffered() == 0) {
+			break
+		}
+		if t.ended != 0 && !p.literal {
+			if err := p.startLine(); err != nil {
+				return err
+			}
+		}
+		b, err := t.readByte()
+		if err != nil {
+			if errors.Is(err, io.EOF) {
+				if bad := p.endWord(); bad != nil {
+					return bad
+				}
+			}
+			return err
+		}
+		if err := p.take(b); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (p *listParser) startLine() error {
+	start := p.t.ahead(9)
+	if len(start) > 2 && (start[0] == '[' || start[1]|0x20 == 'x' || slices.Contains(start, ':') || len(start) > 4 && start[4] == '-') {
+		start = p.t.ahead(maxPrefix)
+		n, stream := linePrefix(start)
+		if n == 0 && notBytes.Match(start) {
+			return ambiguousAt(p.t.line+1, "this line may start with a time, a date or an offset: remove it, or use --format plain if it is data")
+		}
+		if stream != "" {
+			p.chunk.Stream = stream
+		}
+		p.t.discard(n)
+	}
+	return nil
+}
+
+func (p *listParser) take(b byte) error {
+	switch {
+	case digit(b) < 16 && len(p.word) < maxWord:
+		p.word = append(p.word, b)
+		return nil
+	case separator[b]:
+		negative := b == '-' && len(p.word) == 0 && p.notation == decimal && digit(p.t.peek()) < 10
+		err := p.endWord()
+		p.negative = negative
+		return err
+	case b|0x20 == 'x' && p.atZeroX():
+		p.word = p.word[:len(p.word)-1]
+		return p.startPrefixed('0')
+	case b == '$' && len(p.word) == 0:
+		return p.startPrefixed('0')
+	case b == '\\' && (p.t.skip("x") || p.t.skip("X")):
+		return p.startPrefixed('\\')
+	case b == '*' && len(p.word) == 0 && p.t.peek() == 0:
+		return errorAt(p.t.line, "* stands for repeated lines, and without offsets their number is unknown: dump again with -v")
+	case b == '>' && len(p.word) == 0 && p.atTextColumn():
+		b = '#'
+		fallthrough
+	case b == '#' || b == '/' && (p.t.peek() == '/' || p.t.peek() == '*'):
+		if err := p.endWord(); err != nil {
+			return err
+		}
+		_, err := p.t.skipComment(b)
+		return err
+	case len(p.word) < maxWord:
+		p.word = append(p.word, b) // endWord reports the whole of it
+		return nil
+	case p.notation != hexadecimal || p.prefix == '\\' || !allDigits(p.word, 16):
+		return p.badWord()
+	}
+	p.put(appendHex(p.chunk.Data, p.word))
+	p.word, p.long = append(p.word[:0], b), true
+	return nil
+}
+
+// atZeroX reports whether an x here makes a prefix, as in 0x94 and 0x940xA1.
+func (p *listParser) atZeroX() bool {
+	n := len(p.word)
+	return !p.long && n > 0 && p.word[n-1] == '0' && (n == 1 && p.prefix == 0 || n > 1 && n <= 3 && p.prefix == '0')
+}
+
+// atTextColumn recognises the >text< that od -An -t x1z ends a line with.
+func (p *listParser) atTextColumn() bool {
+	return strings.HasSuffix(strings.TrimSpace(string(p.t.ahead(1024))), "<")
+}
+
+func (p *listParser) startPrefixed(prefix byte) error {
+	err := p.endWord()
+	p.prefix = prefix
+	return err
+}
+
+func (p *listParser) put(data []byte) {
+	if len(p.chunk.Data) == 0 {
+		p.chunk.Line = p.t.line
+	}
+	p.chunk.Data = data
+}
+
+func (p *listParser) endWord() error {
+	word, data := p.word, p.chunk.Data
+	switch {
+	case len(word) == 0 && p.prefix == 0:
+		return nil
+	case p.prefix == 0 && p.notation != hexadecimal && p.notation != words:
+		v, err := strconv.ParseUint(string(word), p.notation.base(), 8)
+		if err != nil || p.negative && v > 128 {
+			return p.badWord()
+		}
+		if p.negative {
+			v = -v
+		}
+		data = append(data, byte(v))
+	case !allDigits(word, 16) || p.prefix == '\\' && len(word) > 2:
+		return p.badWord()
+	case len(word) == 1 && !p.long:
+		data = append(data, byte(digit(word[0])))
+	case len(word)%2 == 1:
+		return errorAt(p.t.line, "%.24q has an odd number of hex digits", word)
+	default:
+		data = appendHex(data, word)
+		if p.notation == words {
+			slices.Reverse(data[len(p.chunk.Data):])
+		}
+	}
+	p.put(data)
+	p.word, p.prefix, p.long, p.negative = p.word[:0], 0, false, false
+	return nil
+}
+
+func (p *listParser) badWord() error {
+	word := string(p.word)
+	if i := strings.IndexFunc(word, func(r rune) bool { return r > 'f' || digit(byte(r)) == 16 }); i > 16 {
+		word = "..." + word[i-8:]
+	}
+	if p.prefix != 0 {
+		word = string(p.prefix) + "x" + word
+	}
+	what := "hex"
+	if p.notation != hexadecimal && p.notation != words {
+		what = "a byte in base " + strconv.Itoa(p.notation.base())
+	}
+	return errorAt(p.t.line, "%.24q is not %s (if the file is raw bytes, use --format raw)", word, what)
+}

@@ -1,0 +1,168 @@
+package capture
+
+import (
+	"errors"
+	"regexp"
+	"strconv"
+	"strings"
+)
+
+var sigrokStart = regexp.MustCompile(`^\s*(\d+-\d+\s+)?(uart(-\d+)?:|uart-\d+\W+\w\w\s*$|UART: [RT]X\b.*:)`)
+
+// sampleGap is the default idle gap, in byte times, where samples have no
+// rate: 52 ms at 115200 baud, and longer on slower lines.
+const sampleGap = 600
+
+func planSigrok(sample *text, want format, cfg Config) verdict {
+	survey := &sigrokParser{analyser: newSurvey(sample), rate: cfg.SampleRate}
+	drain(survey)
+	v := verdict{name: "sigrok", build: func(t *text) parser {
+		return &sigrokParser{analyser: survey.settled(t, want, cfg, hexadecimal), rate: cfg.SampleRate, decoder: survey.decoder}
+	}}
+	if survey.ranged && cfg.IdleGap > 0 && cfg.SampleRate == 0 {
+		v.err = errors.New("sigrok counts in samples, so an idle gap needs the capture's --sample-rate")
+	}
+	return v
+}
+
+// An annotation is a line: [first-last ]decoder: [class: ]text.
+type annotation struct {
+	first, last    float64
+	ranged         bool
+	decoder, class string
+	text           string
+}
+
+func parseAnnotation(line string) (a annotation, ok bool) {
+	line = strings.TrimLeft(line, " \t")
+	_, word := nextWord(line)
+	if first, last, found := strings.Cut(word, "-"); found && allDigits(first, 10) && allDigits(last, 10) && len(word) < 40 {
+		a.first, _ = strconv.ParseFloat(first, 64)
+		a.last, _ = strconv.ParseFloat(last, 64)
+		a.ranged, line = true, strings.TrimLeft(line[len(word):], " \t")
+	}
+	a.decoder, line, ok = strings.Cut(line, ":")
+	if class, text, found := strings.Cut(line, ":"); found && len(strings.TrimSpace(class)) > 1 {
+		a.class, line = strings.ToLower(strings.TrimSpace(class)), text
+	}
+	if a.text = strings.TrimSpace(line); line == "  " {
+		a.text = " "
+	}
+	// Some versions quote each of an annotation's long and short forms.
+	if n := len(a.text); n > 2 && a.text[0] == '"' && a.text[n-1] == '"' {
+		a.text, _, _ = strings.Cut(a.text[1:n-1], `" "`)
+	}
+	return a, ok && !strings.ContainsAny(a.decoder, " \t")
+}
+
+// A sigrokParser reads the UART decoder's annotations.
+type sigrokParser struct {
+	analyser
+	rate    float64
+	decoder string // the first one, whose streams are plain "rx" and "tx"
+	ranged  bool
+
+	// Between a start bit and a stop bit, a line with 0 or 1 is a bit, except
+	// that the last is the value in decimal or ASCII if no other came.
+	framed bool
+	bit    annotation
+}
+
+func (p *sigrokParser) next() (Chunk, error) {
+	line, err := p.t.readRecord()
+	if err != nil {
+		return Chunk{}, err
+	}
+	a, ok := parseAnnotation(line)
+	if !ok {
+		return Chunk{}, errorAt(p.t.line, `%.40q is not an annotation such as "uart-1: 94"`, line)
+	}
+	if !strings.HasPrefix(strings.ToLower(a.decoder), "uart") {
+		if a.decoder == "srd" || a.decoder == "sr" || a.decoder == "cli" || otherDecoder.MatchString(a.decoder) && !allDigits(a.text, 16) {
+			return Chunk{}, nil
+		}
+		return Chunk{}, errorAt(p.t.line, "%.24q is not the UART decoder: select its output with -A uart", a.decoder)
+	}
+	if strings.Contains(a.class, "bit") || strings.Contains(a.class, "packet") {
+		return Chunk{}, nil
+	}
+	var fault Fault
+	switch a.text {
+	case "Start bit":
+		p.framed, p.bit = true, annotation{}
+		return Chunk{}, nil
+	case "Stop bit", "Parity bit":
+	case "Parity error":
+		fault = ParityError
+	case "Frame error":
+		fault = FramingError
+	case "Break condition":
+		fault = Break
+	case "":
+		return Chunk{}, errorAt(p.t.line, "the annotation has no value")
+	case "0", "1":
+		if p.survey || p.notation == hexadecimal || p.notation == octal || p.notation == binary {
+			return Chunk{}, nil
+		}
+		if p.framed {
+			p.bit = a
+			return Chunk{}, nil
+		}
+		return p.emit(a, 0)
+	default:
+		p.bit = annotation{}
+		return p.emit(a, 0)
+	}
+	if a.text = ""; p.bit.text != "" {
+		a = p.bit
+	}
+	p.framed, p.bit = false, annotation{}
+	if a.text == "" && fault == 0 {
+		return Chunk{}, nil
+	}
+	return p.emit(a, fault)
+}
+
+var otherDecoder = regexp.MustCompile(`^\w+-\d+$`)
+
+func (p *sigrokParser) streamOf(a annotation) string {
+	if p.decoder == "" {
+		p.decoder = a.decoder
+	}
+	direction := a.class[:min(2, len(a.class))]
+	switch {
+	case direction != "rx" && direction != "tx":
+		return a.decoder
+	case a.decoder == p.decoder:
+		return direction
+	}
+	return a.decoder + " " + direction
+}
+
+func (p *sigrokParser) emit(a annotation, fault Fault) (Chunk, error) {
+	if p.notation == hexadecimal && len(a.text) == 1 {
+		return Chunk{}, errorAt(p.t.line, "%q is not two hex digits", a.text)
+	}
+	c, l, err := p.chunk(p.streamOf(a), a.text)
+	if c.Fault = fault; err != nil || !a.ranged {
+		return c, err
+	}
+	p.ranged = true
+	at, byteTime := a.first, (a.last-a.first)*10/8 // the range leaves out the start and stop bits
+	if p.rate > 0 {
+		at, byteTime = at/p.rate, byteTime/p.rate
+	}
+	if len(c.Data) > 0 && l.started && at < l.last+byteTime/2 {
+		return Chunk{}, errorAt(c.Line, "this byte does not start after the one before, so RX and TX may be mixed: "+
+			"print one with -A uart=rx-data, or give each its own decoder")
+	}
+	if p.rate > 0 {
+		if err := p.stamp(&c, l, at); err != nil {
+			return Chunk{}, err
+		}
+	} else if len(c.Data) > 0 {
+		c.Gap = l.started && p.idleGap == 0 && byteTime > 0 && at-l.last > sampleGap*byteTime
+		l.started, l.last = true, at
+	}
+	return c, nil
+}
