@@ -1,0 +1,96 @@
+// Package ace implements the framing of Jakob Odersky's ACE:
+//
+//	start  payload  XOR  stop
+//
+// A start, stop or escape byte in the payload or the XOR has an escape before it.
+// Sequence numbers and acknowledgements are inside the payload: see arq.ACE.
+//
+// The document and the author's code disagree on two of the three special bytes.
+// A device built on his Arduino library speaks the [Reference] dialect.
+package ace
+
+import (
+	"cmp"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/wire"
+)
+
+// Frame is an ACE frame.
+type Frame struct {
+	// Payload is all that the frame holds, which may be nothing.
+	Payload []byte
+}
+
+// String prints the payload.
+func (f Frame) String() string { return wire.Show(f.Payload) }
+
+// Dialect chooses the special bytes.
+type Dialect uint8
+
+// The dialects.
+const (
+	Document  Dialect = iota // "ace": start 02, stop 10, escape 03
+	Reference                // "ace-ref", the author's C and Scala code: start 02, stop 03, escape 10
+)
+
+// The special bytes are the same three in both dialects.
+const (
+	stx = 0x02
+	etx = 0x03
+	dle = 0x10
+)
+
+func special(b byte) bool { return b&^1 == stx || b == dle }
+
+type dialect struct {
+	name         string
+	stop, escape byte
+	limit        int
+}
+
+var dialects = [...]dialect{{"ace", dle, etx, 4096}, {"ace-ref", etx, dle, 128}}
+
+// Framer is the ACE format. The zero value is the [Document] dialect.
+type Framer struct {
+	Dialect Dialect
+	// MaxPayload limits a frame's payload, to 16 MiB at most. If 0, it is 4,096
+	// for Document and 128, the size of the C code's buffer, for Reference.
+	MaxPayload int
+}
+
+const maxLimit = 16 << 20
+
+func (c Framer) valid() bool { return c.Dialect <= Reference && uint(c.MaxPayload) <= maxLimit }
+
+func (c Framer) refusal() error {
+	if c.Dialect > Reference {
+		return wire.Refuse("ace", "Dialect", "must be Document or Reference")
+	}
+	return wire.OutOfRange(c.dialect().name, "MaxPayload", c.MaxPayload, 0, maxLimit)
+}
+
+func (c Framer) dialect() *dialect { return &dialects[c.Dialect&1] }
+
+func (c Framer) limit() int { return cmp.Or(c.MaxPayload, c.dialect().limit) }
+
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits {
+	return framers.Limits{Protocol: c.dialect().name, Frame: 2*c.limit() + 4, Payload: c.limit(), Overhead: 3}
+}
+
+// Append implements [framers.Framer].
+func (c Framer) Append(dst []byte, f Frame) ([]byte, error) {
+	if !c.valid() {
+		return dst, c.refusal()
+	}
+	d := c.dialect()
+	if len(f.Payload) > c.limit() {
+		return dst, wire.TooLarge(d.name, len(f.Payload), c.limit())
+	}
+	dst, xor := appendEscaped(append(dst, stx), f.Payload, d.escape)
+	if special(xor) {
+		dst = append(dst, d.escape)
+	}
+	return append(dst, xor, d.stop), nil
+}

@@ -1,0 +1,196 @@
+package ken
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/wire"
+)
+
+// Split cuts f's payload into sub-frames that fit limits. Each has f's header and
+// a part of its payload, which is not copied. A payload that fits in one frame
+// comes back as f alone, unnumbered. Sequence numbers are left to the caller.
+func Split(f Frame, limits framers.Limits) ([]Frame, error) {
+	if len(f.Payload) <= limits.Payload {
+		return []Frame{f}, nil
+	}
+	size, most := max(limits.Payload, 0), min(max(limits.Parts, 1), 127)
+	if len(f.Payload) > size*most {
+		return nil, wire.TooLarge(cmp.Or(limits.Protocol, "ken"), len(f.Payload), size*most)
+	}
+	count := (len(f.Payload) + size - 1) / size
+	frames := make([]Frame, 0, count)
+	for payload := range slices.Chunk(f.Payload, size) {
+		f.Payload, f.Part, f.Parts = payload, uint8(len(frames)+1), uint8(count)
+		frames = append(frames, f)
+	}
+	return frames, nil
+}
+
+// Message is what a [Reassembler] made of one sender's sub-frames.
+type Message struct {
+	// Frame has the header of the lowest part, and the payloads joined in
+	// order. Its Part and Parts are zero.
+	Frame
+	// Missing lists the parts that never came. It is empty for a whole message.
+	Missing []int
+	// OpenEnded is set if no part gave the total, so that lost last parts would
+	// not show in Missing.
+	OpenEnded bool
+}
+
+// Reassembler joins sub-frames into messages, one at a time for each pair of
+// addresses. Parts may be repeated or out of order. Nothing is dropped unseen: a
+// message that has to be given up is returned with its Missing parts.
+//
+// A message ends when it is whole; when a part contradicts it, which starts the
+// next; on a timeout; or to keep within the limits. So one of unknown total is
+// returned only then.
+//
+// The zero value is ready. It is not safe for concurrent use.
+type Reassembler struct {
+	// Timeout ends a message that gets no part for this long; 5 s if 0.
+	Timeout time.Duration
+	// MaxBytes bounds the payload held for all senders; 256 KiB if 0.
+	MaxBytes int
+	// MaxSenders bounds the pairs of addresses tracked; 128 if 0.
+	MaxSenders int
+	// InOrder makes a part with a lower number than the last start a new
+	// message. Set it on a line that cannot reorder: sub-frames do not say which
+	// message they belong to, so otherwise the next message's part can fill the
+	// hole that a lost one left.
+	InOrder bool
+
+	groups []*group // least recently heard first
+	held   int
+}
+
+// group is one sender's parts. Those of a finished message stay, to tell a repeat.
+type group struct {
+	from, to Num
+	heard    time.Time
+	parts    []Frame // by number
+	total    uint8
+	size     int
+	finished bool
+	echo     bool // all it has may be a repeat of the last message's first part
+}
+
+func (g *group) find(f Frame) (at int, found, same bool) {
+	at, found = slices.BinarySearchFunc(g.parts, f.Part, func(p Frame, n uint8) int { return int(p.Part) - int(n) })
+	return at, found, found && g.parts[at].Seq == f.Seq && g.parts[at].Parts == f.Parts && bytes.Equal(g.parts[at].Payload, f.Payload)
+}
+
+// Add takes a frame that arrived at now, and returns the messages that have ended.
+// A frame that is not one of several parts is a message by itself, and shares its
+// payload with it; parts are copied.
+func (r *Reassembler) Add(f Frame, now time.Time) []Message {
+	out := r.Expire(now)
+	if f.Part == 0 || f.Parts == 1 {
+		f.Part, f.Parts = 0, 0
+		return append(out, Message{Frame: f})
+	}
+	g := r.groupOf(f)
+	g.heard = now
+	at, found, same := g.find(f)
+	switch {
+	case same && (!g.finished || f.Part > 1):
+		return out
+	case g.finished || found || g.contradicts(f) || r.InOrder && at < len(g.parts):
+		out = r.end(out, g)
+		r.held -= g.size
+		*g = group{from: g.from, to: g.to, heard: now, echo: same}
+		at = 0
+	default:
+		g.echo = false
+	}
+	f.Payload = bytes.Clone(f.Payload)
+	g.parts, g.total = slices.Insert(g.parts, at, f), max(g.total, f.Parts)
+	g.size += len(f.Payload)
+	r.held += len(f.Payload)
+	if len(g.parts) == int(g.total) {
+		out = r.end(out, g)
+	}
+	for len(r.groups) > max(cmp.Or(r.MaxSenders, 128), 0) || r.held > max(cmp.Or(r.MaxBytes, 256<<10), 0) {
+		out = r.dropOldest(out)
+	}
+	return out
+}
+
+// contradicts reports whether f cannot belong to the same message as g's parts.
+func (g *group) contradicts(f Frame) bool {
+	if g.total != 0 {
+		return f.Part > g.total || f.Parts != 0 && f.Parts != g.total
+	}
+	return f.Parts != 0 && len(g.parts) > 0 && g.parts[len(g.parts)-1].Part > f.Parts
+}
+
+// groupOf finds or makes the group of f's sender, and moves it to the back.
+func (r *Reassembler) groupOf(f Frame) *group {
+	g := &group{from: f.From, to: f.To}
+	if i := slices.IndexFunc(r.groups, func(g *group) bool { return g.from == f.From && g.to == f.To }); i >= 0 {
+		g = r.groups[i]
+		r.groups = slices.Delete(r.groups, i, i+1)
+	}
+	r.groups = append(r.groups, g)
+	return g
+}
+
+func (r *Reassembler) end(out []Message, g *group) []Message {
+	if g.finished || g.echo {
+		return out
+	}
+	g.finished = true
+	m := Message{Frame: g.parts[0], OpenEnded: g.total == 0}
+	m.Payload, m.Part, m.Parts = make([]byte, 0, g.size), 0, 0
+	next := 1
+	for _, p := range g.parts {
+		for ; next < int(p.Part); next++ {
+			m.Missing = append(m.Missing, next)
+		}
+		m.Payload = append(m.Payload, p.Payload...)
+		next++
+	}
+	for ; next <= int(g.total); next++ {
+		m.Missing = append(m.Missing, next)
+	}
+	return append(out, m)
+}
+
+func (r *Reassembler) dropOldest(out []Message) []Message {
+	g := r.groups[0]
+	r.groups = slices.Delete(r.groups, 0, 1)
+	r.held -= g.size
+	return r.end(out, g)
+}
+
+// Expire returns the messages that have timed out by now. Add does this too; call
+// Expire from a ticker if the line can fall silent.
+func (r *Reassembler) Expire(now time.Time) []Message {
+	var out []Message
+	for len(r.groups) > 0 && now.Sub(r.groups[0].heard) >= cmp.Or(r.Timeout, 5*time.Second) {
+		out = r.dropOldest(out)
+	}
+	return out
+}
+
+// Flush returns every unfinished message, as at the end of the input.
+func (r *Reassembler) Flush() []Message {
+	var out []Message
+	for len(r.groups) > 0 {
+		out = r.dropOldest(out)
+	}
+	return out
+}
+
+// String prints the message as a frame, with what is missing from it.
+func (m Message) String() string {
+	if len(m.Missing) > 0 {
+		return fmt.Sprintf("%v missing=%d", m.Frame, m.Missing)
+	}
+	return m.Frame.String()
+}

@@ -1,0 +1,249 @@
+// Package kena implements KEN-A, Ken McCaughey's format of flags and optional
+// header elements between delimiters:
+//
+//	FB  [8n] [9n] [An] [Bn] [Cn] [Dn] [En] [flags]  [data type] payload  [FC checksum]  FE
+//
+// Header bytes have their top bit set. The payload is 7-bit unless it is binary,
+// which needs a declared length and so holds 127 bytes at most.
+package kena
+
+import (
+	"cmp"
+	"fmt"
+
+	"github.com/framewire-go/framewire/checksums"
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/kenwire"
+	"github.com/framewire-go/framewire/framers/internal/wire"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+const name = "ken-a"
+
+const (
+	flagFeatureRequest = 0xF1
+	flagFeatures       = 0xF2
+	flagSync           = 0xF3
+	flagBOF            = 0xFB
+	flagCheck          = 0xFC
+	flagEOF            = 0xFE
+	flagCustom         = 0xFF
+
+	extended   = 0x0F // in an element's low nibble: the value is in the next byte
+	maxCounted = 127
+)
+
+// Framer is the KEN-A format. The zero value writes and verifies the checksum
+// that each frame declares.
+type Framer struct {
+	// Check, if set, is written on every frame and required of every frame.
+	// Set it on a noisy line: one flipped bit can turn a type into "none".
+	Check ken.Check
+	// HeaderCheck makes the checksums that are written cover the header alone.
+	// With Check set, such frames are accepted only if this is set too.
+	HeaderCheck bool
+	// Extended lists the elements to write in their two-byte form even when one
+	// byte would do. It applies to ElemSeq, ElemFrom, ElemTo and ElemLength.
+	Extended ken.Elements
+	// Type, if set, limits frames in both directions to what a device supports.
+	Type ken.Type
+	// MaxFrame limits a frame's size on the wire. It is 4,096 if 0, and may be
+	// from 2 to 16 MiB.
+	MaxFrame int
+	// Checksummers replaces the algorithms behind checksum types, and gives
+	// those of the types made by [ken.CustomCheck].
+	Checksummers map[ken.Check]checksums.Checksummer
+}
+
+func (c *Framer) maxFrame() int { return cmp.Or(c.MaxFrame, 4096) }
+
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits {
+	// The delimiters, four extended numbers, two codes, sub-frames, a data type.
+	overhead := 2 + 4*2 + 2 + 3 + 1
+	if sum, _ := kenwire.Lookup(ken.A, c.Check, c.Checksummers); c.Check != 0 {
+		overhead += 1 + checkSize(sum)
+	}
+	if c.Check >= kenwire.Custom {
+		overhead++
+	}
+	payload := maxCounted
+	if c.Type.Elements&^c.Type.Extended&ken.ElemLength != 0 {
+		payload = 14
+	}
+	return kenwire.Narrow(framers.Limits{
+		Protocol: name, Frame: c.maxFrame(), Payload: max(0, min(payload, c.maxFrame()-overhead)), Overhead: overhead,
+		Seq: 127, Addr: 127, Parts: 127,
+	}, c.Type)
+}
+
+// checkSize returns the size of FC and the value after it.
+func checkSize(sum kenwire.Sum) int { return sum.Nibbles + min(sum.Nibbles, 1) }
+
+// Append implements [framers.Framer]. It declares the length of binary data, and
+// of custom data that is not 7-bit.
+func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
+	var err error
+	if c.Check != 0 {
+		f.Check, f.HeaderCheck = c.Check, false
+	}
+	sum, ok := kenwire.StandardSum(f.Check)
+	if !ok || c.Checksummers != nil {
+		if sum, err = kenwire.Lookup(ken.A, f.Check, c.Checksummers); err != nil {
+			return dst, err
+		}
+	}
+	if f.HeaderCheck && sum.Nibbles == 0 {
+		return dst, wire.Refuse(name, "header check", "needs a checksum type")
+	}
+	if err = settleData(&f); err != nil {
+		return dst, err
+	}
+	out, err := appendHeader(dst, &f, c.Extended)
+	if err == nil && c.Type.Format != 0 {
+		err = kenwire.Restrict(c.Type, ken.A, &f)
+	}
+	if err != nil {
+		return dst, err
+	}
+	early := f.HeaderCheck || c.HeaderCheck
+	if early {
+		out = appendCheck(out, len(dst)+1, sum)
+	}
+	if f.Data != 0 {
+		out = append(out, byte(f.Data))
+	}
+	out = append(out, f.Payload...)
+	if !early {
+		out = appendCheck(out, len(dst)+1, sum)
+	}
+	out = append(out, flagEOF)
+	if size := len(out) - len(dst); size > c.maxFrame() {
+		return dst, wire.TooLarge(name, len(f.Payload), max(0, c.maxFrame()-(size-len(f.Payload))))
+	}
+	return out, nil
+}
+
+func appendCheck(dst []byte, from int, sum kenwire.Sum) []byte {
+	if sum.Nibbles == 0 {
+		return dst
+	}
+	dst = append(dst, flagCheck)
+	return kenwire.AppendCountdown(dst, sum.Checksum(dst[from:]), sum.Nibbles)
+}
+
+// settleData checks the payload against its type, and sets HasLength where the
+// type needs it.
+func settleData(f *ken.Frame) error {
+	switch f.Data {
+	case ken.Binary:
+		f.HasLength = true
+	case ken.CustomData:
+		f.HasLength = f.HasLength || wire.SevenBit(f.Payload) < len(f.Payload)
+	case 0, ken.ASCII, ken.Nibble, ken.TwelveBit:
+		if i := wire.SevenBit(f.Payload); i < len(f.Payload) {
+			return wire.Refuse(name, "payload", fmt.Sprintf("byte %d is %#02x, but %s data is 7-bit; use the data type binary",
+				i, f.Payload[i], cmp.Or(f.Data, ken.ASCII)))
+		}
+	default:
+		return kenwire.BadCode(name, "data", f.Data.String())
+	}
+	if f.HasLength && len(f.Payload) > maxCounted {
+		return wire.TooLarge(name, len(f.Payload), maxCounted)
+	}
+	return nil
+}
+
+func appendNumber(dst []byte, tag byte, v uint16, long ken.Elements) []byte {
+	if v < extended && long == 0 {
+		return append(dst, tag|byte(v))
+	}
+	return append(dst, tag|extended, byte(v))
+}
+
+func appendCode(dst []byte, tag, code byte) []byte {
+	if code < kenwire.Custom {
+		return append(dst, tag|code&15)
+	}
+	return append(dst, tag|extended, code-kenwire.Custom)
+}
+
+func appendHeader(dst []byte, f *ken.Frame, long ken.Elements) ([]byte, error) {
+	seq, from, to := kenwire.Value(f.Seq), kenwire.Value(f.From), kenwire.Value(f.To)
+	if seq > 127 {
+		return nil, wire.OutOfRange(name, "seq", f.Seq.Int(), 0, 127)
+	}
+	if from|to > 127 {
+		return nil, kenwire.RefuseAddress(name, f, 127)
+	}
+	dst = append(dst, flagBOF)
+	if f.Check != 0 {
+		dst = appendCode(dst, 0x80, byte(f.Check))
+	}
+	if f.Seq != 0 {
+		dst = appendNumber(dst, 0x90, seq, long&ken.ElemSeq)
+	}
+	if f.From != 0 {
+		dst = appendNumber(dst, 0xA0, from, long&ken.ElemFrom)
+	}
+	if f.To != 0 {
+		dst = appendNumber(dst, 0xB0, to, long&ken.ElemTo)
+	}
+	if f.Conn != 0 {
+		if f.Conn < kenwire.Custom && !kenwire.IsStandard(kenwire.Conns, byte(f.Conn)) {
+			return nil, kenwire.BadCode(name, "conn", f.Conn.String())
+		}
+		dst = appendCode(dst, 0xC0, byte(f.Conn))
+	}
+	if f.HasLength {
+		dst = appendNumber(dst, 0xD0, uint16(len(f.Payload)), long&ken.ElemLength)
+	}
+	if f.ErrCtl != 0 {
+		if f.ErrCtl < kenwire.Custom && !kenwire.IsStandard(kenwire.ErrCtls, byte(f.ErrCtl)) {
+			return nil, kenwire.BadCode(name, "errctl", f.ErrCtl.String())
+		}
+		dst = appendCode(dst, 0xE0, byte(f.ErrCtl))
+	}
+	if f.Null || f.FeatureRequest || f.Ping || f.Pong || f.Features|f.Flag != 0 || f.Part|f.Parts != 0 {
+		return appendFlags(dst, f)
+	}
+	return dst, nil
+}
+
+func appendFlags(dst []byte, f *ken.Frame) ([]byte, error) {
+	features, flag, last := kenwire.Value(f.Features), kenwire.Value(f.Flag), cmp.Or(f.Parts, 127)
+	switch {
+	case features > 127:
+		return nil, wire.OutOfRange(name, "features", f.Features.Int(), 0, 127)
+	case flag > 127:
+		return nil, wire.OutOfRange(name, "flag", f.Flag.Int(), 0, 127)
+	case f.Ping && f.Pong:
+		return nil, wire.Refuse(name, "ping", "cannot share a frame with pong")
+	case f.Parts > 127:
+		return nil, wire.OutOfRange(name, "parts", int(f.Parts), 0, 127)
+	case f.Part > last || f.Part == 0 && f.Parts != 0:
+		return nil, wire.OutOfRange(name, "part", int(f.Part), 1, int(last))
+	}
+	if f.Null {
+		dst = append(dst, kenwire.FlagNull)
+	}
+	if f.FeatureRequest {
+		dst = append(dst, flagFeatureRequest)
+	}
+	if f.Features != 0 {
+		dst = append(dst, flagFeatures, byte(features))
+	}
+	if f.Ping {
+		dst = append(dst, kenwire.FlagPing)
+	}
+	if f.Pong {
+		dst = append(dst, kenwire.FlagPong)
+	}
+	if f.Part != 0 {
+		dst = append(dst, kenwire.FlagParts, f.Part, f.Parts)
+	}
+	if f.Flag != 0 {
+		dst = append(dst, flagCustom, byte(flag))
+	}
+	return dst, nil
+}

@@ -1,0 +1,143 @@
+// Package kenb implements KEN-B, Ken McCaughey's format with optional elements
+// behind a length:
+//
+//	80+size  config  [8n] [9n] [An] [Bn] [Cn] [En] [flag]  payload  checksum
+//
+// The config byte announces the elements; its bits are [ken.Elements]. A frame
+// has 2 to 127 bytes, and one flag at most: null, ping, pong or a sub-frame
+// number.
+package kenb
+
+import (
+	"cmp"
+
+	"github.com/framewire-go/framewire/checksums"
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/kenwire"
+	"github.com/framewire-go/framewire/framers/internal/wire"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+const name = "ken-b"
+
+// Framer is the KEN-B format. The zero value writes and verifies the checksum
+// that each frame declares.
+type Framer struct {
+	// Check, if set, is written on every frame and required of every frame.
+	// Set it on a noisy line: one flipped bit can turn a type into "none".
+	Check ken.Check
+	// CheckSkipsLength starts the checksum at the config byte, as one sentence
+	// of the specification does. Its diagrams, the default, start at the length.
+	CheckSkipsLength bool
+	// Type, if set, limits frames in both directions to what a device supports.
+	Type ken.Type
+	// Checksummers replaces the algorithms behind checksum types.
+	Checksummers map[ken.Check]checksums.Checksummer
+}
+
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits {
+	overhead := 2 + 5 + 2 // length and config; five elements; the sub-frame flag
+	if sum, _ := kenwire.StandardSum(c.Check); c.Check != 0 {
+		overhead += 1 + sum.Size()
+	}
+	return kenwire.Narrow(framers.Limits{
+		Protocol: name, Frame: kenwire.MaxFrame, Payload: kenwire.MaxFrame - overhead, Overhead: overhead,
+		Seq: 14, Addr: 15, Parts: 15,
+	}, c.Type)
+}
+
+// checkFrom returns the index in a frame at which the checksum starts.
+func (c Framer) checkFrom() int {
+	if c.CheckSkipsLength {
+		return 1
+	}
+	return 0
+}
+
+// Append implements [framers.Framer].
+func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
+	var err error
+	f.Check = cmp.Or(c.Check, f.Check)
+	sum, ok := kenwire.StandardSum(f.Check)
+	if !ok || c.Checksummers != nil {
+		if sum, err = kenwire.Lookup(ken.B, f.Check, c.Checksummers); err != nil {
+			return dst, err
+		}
+	}
+	out, err := appendHeader(dst, &f)
+	if err == nil && c.Type.Format != 0 {
+		err = kenwire.Restrict(c.Type, ken.B, &f)
+	}
+	if err != nil {
+		return dst, err
+	}
+	overhead := len(out) - len(dst) + sum.Size()
+	if len(f.Payload) > kenwire.MaxFrame-overhead {
+		return dst, wire.TooLarge(name, len(f.Payload), kenwire.MaxFrame-overhead)
+	}
+	out[len(dst)] = kenwire.LengthBit | byte(overhead+len(f.Payload))
+	return sum.Append(append(out, f.Payload...), len(dst)+c.checkFrom()), nil
+}
+
+// appendHeader writes all but the value of the length byte.
+func appendHeader(dst []byte, f *ken.Frame) ([]byte, error) {
+	seq, from, to := kenwire.Value(f.Seq), kenwire.Value(f.From), kenwire.Value(f.To)
+	switch {
+	case seq > 14:
+		return nil, wire.OutOfRange(name, "seq", f.Seq.Int(), 0, 14)
+	case from|to > 15:
+		return nil, kenwire.RefuseAddress(name, f, 15)
+	case f.Conn != 0 && !kenwire.IsStandard(kenwire.Conns, uint8(f.Conn)):
+		return nil, kenwire.BadCode(name, "conn", f.Conn.String())
+	case f.ErrCtl != 0 && !kenwire.IsStandard(kenwire.ErrCtls, uint8(f.ErrCtl)):
+		return nil, kenwire.BadCode(name, "errctl", f.ErrCtl.String())
+	case kenwire.OnlyKENA(f):
+		return nil, kenwire.RefuseKENA(name, f)
+	}
+	at, config := len(dst)+1, ken.ElemLength
+	dst = append(dst, 0, 0)
+	if f.Check != 0 {
+		dst, config = append(dst, 0x80|byte(f.Check)&15), config|ken.ElemCheck
+	}
+	if f.Seq != 0 {
+		dst, config = append(dst, 0x90|byte(seq)), config|ken.ElemSeq
+	}
+	if f.From != 0 {
+		dst, config = append(dst, 0xA0|byte(from)), config|ken.ElemFrom
+	}
+	if f.To != 0 {
+		dst, config = append(dst, 0xB0|byte(to)), config|ken.ElemTo
+	}
+	if f.Conn != 0 {
+		dst, config = append(dst, 0xC0|byte(f.Conn)&15), config|ken.ElemConn
+	}
+	if f.ErrCtl != 0 {
+		dst, config = append(dst, 0xE0|byte(f.ErrCtl)&15), config|ken.ElemErrCtl
+	}
+	flags := 0
+	if f.Null {
+		dst, flags = append(dst, kenwire.FlagNull), flags+1
+	}
+	if f.Ping {
+		dst, flags = append(dst, kenwire.FlagPing), flags+1
+	}
+	if f.Pong {
+		dst, flags = append(dst, kenwire.FlagPong), flags+1
+	}
+	if f.Part|f.Parts != 0 {
+		part, err := kenwire.PartByte(name, f)
+		if err != nil {
+			return nil, err
+		}
+		dst, flags = append(dst, kenwire.FlagParts, part), flags+1
+	}
+	if flags > 1 {
+		return nil, wire.Refuse(name, "flags", "are too many: a frame has one of null, ping, pong and part")
+	}
+	if flags == 1 {
+		config |= ken.ElemFlag
+	}
+	dst[at] = byte(config)
+	return dst, nil
+}

@@ -1,0 +1,101 @@
+// Package kend implements KEN-D, the smallest of Ken McCaughey's formats:
+//
+//	80+size  from|to  payload
+//
+// It has no checksum and almost any two bytes can start a frame, so it cannot see
+// corruption, and only an idle gap is sure to bring it back in step.
+package kend
+
+import (
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/kenwire"
+	"github.com/framewire-go/framewire/framers/internal/wire"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+const (
+	name   = "ken-d"
+	header = 2
+)
+
+// Framer is the KEN-D format. An absent address is written as 0, and a decoded
+// frame has both. Any other header field is refused.
+type Framer struct {
+	// Type, if set, limits frames in both directions to what a device supports.
+	Type ken.Type
+}
+
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits {
+	return kenwire.Narrow(framers.Limits{
+		Protocol: name, Frame: kenwire.MaxFrame, Payload: kenwire.MaxFrame - header, Overhead: header, Addr: 15,
+	}, c.Type)
+}
+
+// Append implements [framers.Framer].
+func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
+	const lacking = "does not exist in KEN-D"
+	var err error
+	from, to := kenwire.Value(f.From), kenwire.Value(f.To)
+	switch {
+	case len(f.Payload) > kenwire.MaxFrame-header:
+		err = wire.TooLarge(name, len(f.Payload), kenwire.MaxFrame-header)
+	case from|to > 15:
+		err = kenwire.RefuseAddress(name, &f, 15)
+	case f.Check != 0 && f.Check != ken.NoCheck:
+		err = wire.Refuse(name, "check", lacking)
+	case f.Seq != 0:
+		err = wire.Refuse(name, "seq", lacking)
+	case f.Conn != 0:
+		err = wire.Refuse(name, "conn", lacking)
+	case f.ErrCtl != 0:
+		err = wire.Refuse(name, "errctl", lacking)
+	case f.Part|f.Parts != 0:
+		err = wire.Refuse(name, "part", lacking)
+	case f.Null || f.Ping || f.Pong:
+		err = kenwire.RefuseFlag(name, &f)
+	case kenwire.OnlyKENA(&f):
+		err = kenwire.RefuseKENA(name, &f)
+	case c.Type.Format != 0:
+		err = kenwire.Restrict(c.Type, ken.D, &f)
+	}
+	if err != nil {
+		return dst, err
+	}
+	dst = append(dst, kenwire.LengthBit|byte(header+len(f.Payload)), byte(from<<4|to))
+	return append(dst, f.Payload...), nil
+}
+
+// NewDecoder implements [framers.Framer].
+func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
+	if err := kenwire.CheckType(c.Type, ken.D); err != nil {
+		return nil, err
+	}
+	return &decoder{typ: c.Type}, nil
+}
+
+type decoder struct {
+	kenwire.Prefixed
+	typ ken.Type
+}
+
+// Decode does not search inside a cut frame as KEN-B and KEN-C do: with nothing
+// to check, that would only invent frames.
+func (d *decoder) Decode(f *ken.Frame, data []byte, _ bool) (int, *framers.Fault) {
+	n := int(data[0]) - kenwire.LengthBit
+	switch {
+	case n < 0:
+		return wire.SevenBit(data), kenwire.NoStart
+	case n < header:
+		return 1, kenwire.TooShort
+	case len(data) < n:
+		return 0, nil
+	}
+	*f = ken.Frame{}
+	f.Payload = data[header:n:n]
+	f.From, f.To = kenwire.Num(data[1]>>4), kenwire.Num(data[1]&15)
+	if d.typ.Format != 0 && !d.typ.Allows(*f) {
+		return n, kenwire.OutsideType
+	}
+	return n, nil
+}

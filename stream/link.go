@@ -1,0 +1,132 @@
+// Package stream joins a wire format to a byte stream.
+//
+// [Open] gives a [Link]: a channel of frames that the receiver owns, and a Send
+// method. A [Scanner] reads without a channel and lends its frames, with no
+// copy and no allocation. A [Writer] only writes.
+//
+// Any io.Reader and io.Writer will do. A transport that knows more says so with
+// these optional methods, which those in package transport have:
+//
+//	// ByteRate is the line's speed in bytes a second, or 0 if unknown.
+//	ByteRate() float64
+//	// ReadSegment is used in place of Read. end says that no frame continues
+//	// past the bytes so far: a datagram ended, or the connection was lost.
+//	ReadSegment(p []byte) (n int, end bool, err error)
+//	// Datagram says that each Write is a packet, to hold one frame.
+//	Datagram() bool
+//	// Watch registers a function that hears of lost and regained connections.
+//	Watch(func(connected bool, cause error))
+package stream
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/framewire-go/framewire/framers"
+)
+
+// Link is what every stage takes and what every stage gives. A stage owns the
+// link below it: it reads that link's frames and events, and closes it.
+//
+// A link may also have the methods Info() [Info] and Events() <-chan [Event].
+// Stages reach them through [InfoOf] and [EventsOf].
+type Link[F any] interface {
+	// Send returns when f has been handed on, and does not keep f. It is safe
+	// for concurrent use.
+	Send(ctx context.Context, f F) error
+	// Frames returns the channel of received frames, which belong to the
+	// receiver. It is closed when the link ends.
+	Frames() <-chan F
+	// Err returns nil until the link ends, and then why it did: io.EOF if the
+	// input was over, [ErrClosed] after Close, or the transport's error.
+	Err() error
+	// Close ends the link and what is below it. It returns promptly.
+	Close() error
+}
+
+var (
+	// ErrClosed is the error of a link, scanner or writer after its Close.
+	ErrClosed = errors.New("link closed")
+	// ErrNotSent matches an error from Send when no byte of the frame has left
+	// or will leave. After any other error, the frame may have arrived.
+	ErrNotSent = errors.New("not sent")
+)
+
+// Info is what a stage learns from the link below it.
+type Info struct {
+	framers.Limits
+	// ByteRate is the line's speed in bytes a second, or 0 if unknown.
+	ByteRate float64
+	// IdleGap is the silence that ends a partial frame, or 0 if none does. A
+	// good frame behind a false length can be delayed by this much.
+	IdleGap time.Duration
+}
+
+// WireTime returns how long n bytes occupy the line, or 0 if that is unknown.
+func (i Info) WireTime(n int) time.Duration {
+	if !(i.ByteRate > 0) {
+		return 0
+	}
+	return time.Duration(min(float64(n)/i.ByteRate, 1e6) * float64(time.Second))
+}
+
+// InfoOf returns link's Info, or the zero Info if it has no such method.
+func InfoOf[F any](link Link[F]) Info {
+	if l, ok := link.(interface{ Info() Info }); ok {
+		return l.Info()
+	}
+	return Info{}
+}
+
+// EventsOf returns link's event channel, or nil if it has no such method.
+func EventsOf[F any](link Link[F]) <-chan Event {
+	if l, ok := link.(interface{ Events() <-chan Event }); ok {
+		return l.Events()
+	}
+	return nil
+}
+
+// EventKind sorts events.
+type EventKind uint8
+
+// The kinds of event. Later releases may add more.
+const (
+	Damaged  EventKind = iota + 1 // bytes were not a frame; Err is a *framers.Damage
+	Lost                          // the connection was lost; Err is the cause
+	Restored                      // the connection is back
+	Notice                        // a stage has something to tell; Err is one of its errors
+)
+
+// String returns "damaged", "lost", "restored" or "notice".
+func (k EventKind) String() string {
+	if names := [...]string{"damaged", "lost", "restored", "notice"}; k >= Damaged && k <= Notice {
+		return names[k-1]
+	}
+	return fmt.Sprintf("event(%d)", uint8(k))
+}
+
+// Event is something that happened beside the frames. Nobody has to read events,
+// and they never block: when their channel is full they are counted and dropped.
+// The channel is closed when the link ends.
+type Event struct {
+	Kind EventKind
+	Time time.Time
+	Err  error
+}
+
+// Damage returns the report in a [Damaged] event, which the receiver owns, and
+// nil for any other.
+func (e Event) Damage() *framers.Damage {
+	d, _ := errors.AsType[*framers.Damage](e.Err)
+	return d
+}
+
+// String describes the event in a line.
+func (e Event) String() string {
+	if e.Err == nil {
+		return e.Kind.String()
+	}
+	return e.Kind.String() + ": " + e.Err.Error()
+}
