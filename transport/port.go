@@ -1,0 +1,112 @@
+package transport
+
+import (
+	"errors"
+	"io"
+	"sync/atomic"
+)
+
+// medium is what lies under a Port: a session, or the half-duplex layer.
+type medium interface {
+	io.WriteCloser
+	segmentReader
+	watcher
+}
+
+type segmentReader interface {
+	ReadSegment(p []byte) (n int, end bool, err error)
+}
+
+type watcher interface {
+	Watch(func(connected bool, cause error))
+}
+
+// Port is an open endpoint. It is safe for concurrent use.
+type Port struct {
+	name, addr string
+	byteRate   float64
+	datagram   bool
+	medium     medium
+
+	read, written, collisions atomic.Uint64
+}
+
+// Stats counts what has passed through a port.
+type Stats struct {
+	BytesRead    uint64
+	BytesWritten uint64
+	Collisions   uint64 // writes that ended in ErrCollision
+}
+
+// Read waits for at least one byte. It returns io.EOF when the peer of a
+// socket, pipe or pty has left, ErrDisconnected when an adapter is unplugged,
+// and ErrClosed after Close. With Config.Reconnect, only the last can happen.
+func (p *Port) Read(b []byte) (int, error) {
+	for {
+		if n, _, err := p.ReadSegment(b); n > 0 || err != nil || len(b) == 0 {
+			return n, err
+		}
+	}
+}
+
+// ReadSegment is like Read, and also reports whether no frame can continue past
+// the bytes returned so far: at the end of a datagram, or when a connection is
+// lost and will be replaced. A loss is reported at once, with n == 0.
+func (p *Port) ReadSegment(b []byte) (n int, end bool, err error) {
+	if len(b) == 0 {
+		return 0, false, nil
+	}
+	n, end, err = p.medium.ReadSegment(b)
+	p.read.Add(uint64(n))
+	return n, end, err
+}
+
+// Write writes all of b or returns an error. Concurrent writes never interleave.
+//
+// A Write cut by the loss of the connection returns ErrDisconnected, and the
+// rest of b is never sent. If the port is still usable, as with Config.Reconnect
+// or after ErrCollision, the error has a Temporary method that returns true.
+func (p *Port) Write(b []byte) (int, error) {
+	if len(b) == 0 {
+		return 0, nil
+	}
+	n, err := p.medium.Write(b)
+	p.written.Add(uint64(n))
+	if err != nil && errors.Is(err, ErrCollision) {
+		p.collisions.Add(1)
+	}
+	return n, err
+}
+
+// Close unblocks Read and Write, lets the bytes already written leave (see
+// Config.Linger), and releases the endpoint. Further calls do nothing.
+func (p *Port) Close() error { return p.medium.Close() }
+
+// Watch registers f to be told of each connection made after Open returned, a
+// listener's first peer included, and of each loss that Config.Reconnect will
+// repair. If the port is waiting to reconnect, f is told so before Watch returns.
+// Calls come in order, one at a time; f must not block or call the port's methods.
+func (p *Port) Watch(f func(connected bool, cause error)) {
+	if f != nil {
+		p.medium.Watch(f)
+	}
+}
+
+// ByteRate returns the bytes a second on a serial line, with start, parity and
+// stop bits counted, or 0 where that is unknown.
+func (p *Port) ByteRate() float64 { return p.byteRate }
+
+// Datagram reports whether each Write is one packet.
+func (p *Port) Datagram() bool { return p.datagram }
+
+// Addr returns where a peer can reach this port: a listener's bound address or
+// a pty's path. For other endpoints it is empty.
+func (p *Port) Addr() string { return p.addr }
+
+// String returns the endpoint that was opened.
+func (p *Port) String() string { return p.name }
+
+// Stats returns the counts so far.
+func (p *Port) Stats() Stats {
+	return Stats{BytesRead: p.read.Load(), BytesWritten: p.written.Load(), Collisions: p.collisions.Load()}
+}

@@ -1,0 +1,77 @@
+package transport
+
+import (
+	"context"
+	"time"
+)
+
+// lock is a mutex that may be held across a wait. Unlike sync.Mutex, waiting for
+// it lets the clock of testing/synctest move on.
+type lock chan struct{}
+
+func newLock() lock     { return make(lock, 1) }
+func (l lock) acquire() { l <- struct{}{} }
+func (l lock) release() { <-l }
+
+// sleep waits for d, or returns the context's error.
+func sleep(ctx context.Context, d time.Duration) error {
+	if d <= 0 {
+		return ctx.Err()
+	}
+	t := time.NewTimer(d)
+	defer t.Stop()
+	select {
+	case <-t.C:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// wireTime is how long n bytes take at rate bytes a second; 0 if that is unknown.
+func wireTime(n int, rate float64) time.Duration {
+	if rate > 0 {
+		return time.Duration(float64(n) / rate * float64(time.Second))
+	}
+	return 0
+}
+
+const (
+	// stallLimit is how long output may stand still before Close calls it stuck.
+	stallLimit = 500 * time.Millisecond
+	drainPoll  = 2 * time.Millisecond
+)
+
+// awaitDrain waits until pending returns 0, has not changed for stall, or limit
+// has passed. It reports whether all was drained.
+func awaitDrain(limit, stall time.Duration, pending func() int) bool {
+	start := time.Now()
+	moved, last := start, 0
+	for {
+		switch n := pending(); {
+		case n == 0:
+			return true
+		case n != last:
+			moved, last = time.Now(), n
+		}
+		if time.Since(start) >= limit || time.Since(moved) >= stall {
+			return false
+		}
+		time.Sleep(drainPoll)
+	}
+}
+
+// within runs a system call that nothing can interrupt, and abandons it after d.
+func within(d time.Duration, call func() error) error {
+	result := make(chan error, 1)
+	go func() { result <- call() }()
+	select {
+	case err := <-result:
+		return err
+	case <-time.After(d):
+		return nil
+	}
+}
+
+// past is a deadline that has expired.
+var past = time.Unix(1, 0)
