@@ -1,0 +1,130 @@
+package transport
+
+import (
+	"context"
+	"errors"
+	"io"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+)
+
+var errAbsent = errors.New("absent")
+
+// dialled returns a reconnecting port, and a function that lets its next
+// attempt succeed and returns the far end.
+func dialled(t *testing.T, attempt func()) (*Port, func() *pipeConn) {
+	cfg, err := Config{Reconnect: true}.resolve()
+	require.NoError(t, err)
+	next := make(chan conn)
+	s := newSession(source{connect: func(context.Context) (conn, error) {
+		attempt()
+		select {
+		case c := <-next:
+			return c, nil
+		default:
+			return nil, errAbsent
+		}
+	}}, cfg)
+	s.start(nil, errAbsent)
+	p := &Port{medium: s}
+	t.Cleanup(func() { assert.NoError(t, p.Close()) })
+	return p, func() *pipeConn {
+		ab, ba := newPipeBuffer(), newPipeBuffer()
+		next <- &pipeConn{in: ba, out: ab}
+		synctest.Wait()
+		return &pipeConn{in: ab, out: ba}
+	}
+}
+
+func TestBackoffDoublesWithJitterAndResets(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		attempts := make(chan time.Time, 100)
+		p, plug := dialled(t, func() { attempts <- time.Now() })
+		last, waits := time.Now(), map[time.Duration]bool{}
+		for limit := 100 * ms; len(waits) < 12; limit = min(2*limit, 5*time.Second) {
+			at := <-attempts
+			assert.WithinRange(t, at, last.Add(limit/2), last.Add(limit))
+			waits[at.Sub(last)], last = true, at
+		}
+		peer := plug()
+		time.Sleep(time.Hour)
+		require.Len(t, attempts, 1, "a connected port does nothing")
+		<-attempts
+		peer.interrupt()
+		expectEnd(t, p)
+		lost := time.Now()
+		assert.WithinRange(t, <-attempts, lost.Add(50*ms), lost.Add(100*ms))
+	})
+}
+
+func TestCutWriteIsNotContinued(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, plug := dialled(t, func() {})
+		events, second := watch(t, p), watch(t, p)
+		assert.ErrorIs(t, <-events, errAbsent)
+		writing := async(p.Write, 2*pipeSize)
+		peer := plug()
+		assert.NoError(t, <-events)
+		send(t, peer, "last words")
+		peer.interrupt()
+		err := <-writing
+		assert.ErrorIs(t, err, ErrDisconnected)
+		assert.True(t, temporary(err))
+		assert.ErrorIs(t, <-events, ErrDisconnected)
+
+		go send(t, p, "fresh")
+		peer = plug()
+		expect(t, peer, "fresh")
+		send(t, peer, "hello")
+		expect(t, p, "last words")
+		expectEnd(t, p)
+		expect(t, p, "hello")
+		assert.NoError(t, <-events)
+		assert.Empty(t, events, "one loss, one event")
+		assert.Len(t, second, 4)
+	})
+}
+
+func TestReadSpansReconnectionsUntilClose(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, plug := dialled(t, func() {})
+		reading := async(p.Read, 1)
+		plug().interrupt()
+		send(t, plug(), "x")
+		assert.NoError(t, <-reading)
+	})
+	synctest.Test(t, func(t *testing.T) {
+		p, plug := dialled(t, func() {})
+		events := watch(t, p)
+		<-events
+		reading := async(p.Read, 1)
+		plug().interrupt()
+		<-events
+		assert.Equal(t, io.EOF, <-events)
+		writing := async(p.Write, 1)
+		time.Sleep(time.Hour)
+		assert.Empty(t, reading)
+		assert.Empty(t, writing)
+		require.NoError(t, p.Close())
+		assert.ErrorIs(t, <-reading, ErrClosed)
+		assert.ErrorIs(t, <-writing, ErrClosed)
+	})
+}
+
+func TestWriterAloneReconnectsInBoundedMemory(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, plug := dialled(t, func() {})
+		for range 3 * maxUnread {
+			peer := plug()
+			send(t, p, "x")
+			expect(t, peer, "x")
+			peer.interrupt()
+			assert.ErrorIs(t, <-async(p.Write, 1), ErrDisconnected)
+		}
+		assert.Len(t, p.medium.(*session).unread, maxUnread)
+	})
+}
