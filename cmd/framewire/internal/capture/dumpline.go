@@ -55,7 +55,7 @@ func (r *row) parseGroups(rest string, n notation) error {
 	}
 	// A text column can look like more groups. It starts at a wider gap, and
 	// shows the bytes before it.
-	usual, cut, short := 1, -1, false
+	usual, short := 1, false
 	for count := 0; ; count++ {
 		gap, word := nextWord(rest)
 		if word == "" {
@@ -66,22 +66,18 @@ func (r *row) parseGroups(rest string, n notation) error {
 		} else if gap > usual && shows(rest, r.data) {
 			r.confirmed = true
 			return nil
+		} else if r.colon && gap > 1 && n != words && len(word) == len(r.data) && word == strings.TrimSpace(rest) {
+			return nil // xxd's text, left as it was when the hex was edited
 		}
 		if count == 1 && !r.colon {
 			usual = max(gap, 1)
 		}
 		data, ok := r.appendGroup(word, n)
 		if !ok || short {
-			return r.textColumn(rest, gap, word, cut)
-		}
-		if r.colon && count > 0 && gap > 2 && n != words && cut < 0 {
-			cut = len(r.data)
+			return r.textColumn(rest, gap, word)
 		}
 		short = len(word) < r.width && n != decimal
 		r.data, rest = data, rest[gap+len(word):]
-	}
-	if cut >= 0 {
-		r.data = r.data[:cut]
 	}
 	r.findPadding(n)
 	return nil
@@ -95,13 +91,9 @@ func (r *row) findPadding(n notation) {
 
 // textColumn decides whether what follows the groups is text or a bad group.
 // Text that disagrees is allowed, since people edit the hex and leave it.
-func (r *row) textColumn(rest string, gap int, word string, cut int) error {
+func (r *row) textColumn(rest string, gap int, word string) error {
 	text := strings.TrimSpace(rest)
 	r.confirmed = len(r.data) > 0 && shows(text, r.data)
-	if cut >= 0 && !r.confirmed {
-		r.data = r.data[:cut]
-		return nil
-	}
 	barred := text != "" && (text[0] == '|' || text[0] == '>') && strings.ContainsAny(text[len(text)-1:], "|<")
 	apart := (gap > 2 || gap == 2 && r.colon) && utf8.RuneCountInString(text) <= len(r.data)+1
 	if len(r.data) == 0 || !r.confirmed && !barred && !apart {
@@ -118,6 +110,12 @@ func (r *row) appendGroup(word string, n notation) ([]byte, bool) {
 	case n == words && r.width == 6 && !r.colon: // od's default: octal words
 		v, err := strconv.ParseUint(word, 8, 16)
 		return append(r.data, byte(v), byte(v>>8)), err == nil && len(word) == 6
+	case n == words && r.width == 5 && !r.colon: // hexdump -d
+		v, err := strconv.ParseUint(word, 10, 16)
+		return append(r.data, byte(v), byte(v>>8)), err == nil && len(word) == 5
+	case n == decimal && word[0] == '-': // od -t d1
+		v, err := strconv.ParseInt(word, 10, 8)
+		return append(r.data, byte(v)), err == nil
 	case n == hexadecimal || n == words:
 		if !allDigits(word, 16) || len(word)%2 == 1 || len(word) > r.width {
 			return nil, false

@@ -115,7 +115,8 @@ func trial(r *Reader) (size int, err error) {
 type oddities struct {
 	controls     int // with FB, FE and FF, which frame KEN-A and RA-Link
 	firstControl int
-	invalid      int  // other bytes that are not UTF-8, as in a legacy code page
+	invalid      int // other bytes that are not UTF-8, as in a legacy code page
+	firstInvalid int
 	leading      bool // the first byte is not ASCII, as a KEN length is not
 }
 
@@ -133,7 +134,9 @@ func findOddities(b []byte, whole bool) oddities {
 				o.firstControl = i
 			}
 		case invalid:
-			o.invalid++
+			if o.invalid++; o.invalid == 1 {
+				o.firstInvalid = i
+			}
 		}
 		i += n
 	}
@@ -147,6 +150,11 @@ func findOddities(b []byte, whole bool) oddities {
 func (o oddities) outweigh(s *sample, size int, err error) bool {
 	count := o.controls + o.invalid
 	if count == 0 && !o.leading {
+		return false
+	}
+	// KEN's length byte, which is not ASCII, comes at least this often.
+	const longestFrame = 127
+	if o.controls == 0 && !o.leading && o.firstInvalid >= longestFrame {
 		return false
 	}
 	var at *LineError

@@ -215,7 +215,7 @@ func (p *listParser) take(b byte) error {
 	case b == '>' && len(p.word) == 0 && p.atTextColumn():
 		b = '#'
 		fallthrough
-	case b == '#' || b == '/' && (p.t.peek() == '/' || p.t.peek() == '*'):
+	case b == '#' || b == fence[0] && string(p.t.ahead(2)) == fence[1:] || b == '/' && (p.t.peek() == '/' || p.t.peek() == '*'):
 		if err := p.endWord(); err != nil {
 			return err
 		}

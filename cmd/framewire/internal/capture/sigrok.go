@@ -7,7 +7,11 @@ import (
 	"strings"
 )
 
-var sigrokStart = regexp.MustCompile(`^\s*(\d+-\d+\s+)?(uart(-\d+)?:|uart-\d+\W+\w\w\s*$|UART: [RT]X\b.*:)`)
+var (
+	// sigrokStart also takes near misses, so that they are errors and not titles.
+	sigrokStart  = regexp.MustCompile(`^\s*(\d+-\d+\s+)?(uart(-\d+)?:|UART: [RT]X\b.*:|\S*(uart\S{2}|-\d:)\S*\s+\w\w\s*$)`)
+	otherDecoder = regexp.MustCompile(`^(\w+-\d+|srd?|cli)$`)
+)
 
 // sampleGap is the default idle gap, in byte times, where samples have no
 // rate: 52 ms at 115200 baud, and longer on slower lines.
@@ -42,7 +46,7 @@ func parseAnnotation(line string) (a annotation, ok bool) {
 		a.ranged, line = true, strings.TrimLeft(line[len(word):], " \t")
 	}
 	a.decoder, line, ok = strings.Cut(line, ":")
-	if class, text, found := strings.Cut(line, ":"); found && len(strings.TrimSpace(class)) > 1 {
+	if class, text, found := strings.Cut(line, ":"); found && isClass(class) {
 		a.class, line = strings.ToLower(strings.TrimSpace(class)), text
 	}
 	if a.text = strings.TrimSpace(line); line == "  " {
@@ -53,6 +57,11 @@ func parseAnnotation(line string) (a annotation, ok bool) {
 		a.text, _, _ = strings.Cut(a.text[1:n-1], `" "`)
 	}
 	return a, ok && !strings.ContainsAny(a.decoder, " \t")
+}
+
+func isClass(s string) bool {
+	s = strings.ToLower(strings.TrimSpace(s))
+	return strings.HasPrefix(s, "rx") || strings.HasPrefix(s, "tx")
 }
 
 // A sigrokParser reads the UART decoder's annotations.
@@ -77,8 +86,8 @@ func (p *sigrokParser) next() (Chunk, error) {
 	if !ok {
 		return Chunk{}, errorAt(p.t.line, `%.40q is not an annotation such as "uart-1: 94"`, line)
 	}
-	if !strings.HasPrefix(strings.ToLower(a.decoder), "uart") {
-		if a.decoder == "srd" || a.decoder == "sr" || a.decoder == "cli" || otherDecoder.MatchString(a.decoder) && !allDigits(a.text, 16) {
+	if name, instance, _ := strings.Cut(a.decoder, "-"); !strings.EqualFold(name, "uart") || instance != "" && !allDigits(instance, 10) {
+		if otherDecoder.MatchString(a.decoder) && !allDigits(a.text, 16) {
 			return Chunk{}, nil
 		}
 		return Chunk{}, errorAt(p.t.line, "%.24q is not the UART decoder: select its output with -A uart", a.decoder)
@@ -123,15 +132,13 @@ func (p *sigrokParser) next() (Chunk, error) {
 	return p.emit(a, fault)
 }
 
-var otherDecoder = regexp.MustCompile(`^\w+-\d+$`)
-
 func (p *sigrokParser) streamOf(a annotation) string {
 	if p.decoder == "" {
 		p.decoder = a.decoder
 	}
 	direction := a.class[:min(2, len(a.class))]
 	switch {
-	case direction != "rx" && direction != "tx":
+	case direction == "":
 		return a.decoder
 	case a.decoder == p.decoder:
 		return direction

@@ -214,7 +214,7 @@ type literal struct {
 
 func (p *sourceParser) openString(quote byte, prefix string) error {
 	s := &p.str
-	if p.prev != stringToken {
+	if p.prev != stringToken || strings.Contains(prefix, "b") {
 		*s = literal{held: s.held[:0], hex: p.prev == '(' && (p.name == "fromhex" || p.name == "unhexlify")}
 	}
 	s.quote, s.raw = string(quote), strings.Contains(prefix, "r")

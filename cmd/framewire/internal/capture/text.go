@@ -5,6 +5,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"regexp"
 	"strings"
 )
 
@@ -158,7 +159,7 @@ func (t *text) skipLines(n int) {
 // not including the end of its last line.
 func (t *text) skipComment(b byte) (bool, error) {
 	switch {
-	case b == '#' || b == '/' && t.skip("/"):
+	case b == '#' || b == '/' && t.skip("/") || b == fence[0] && t.skip(fence[1:]):
 		for rest := t.ahead(1); len(rest) > 0; rest = t.ahead(1) {
 			t.discard(1)
 		}
@@ -204,9 +205,15 @@ func (t *text) readRecord() (string, error) {
 	}
 }
 
+// spreadsheetError starts a row whose first cell was lost, as in "#DIV/0!,0x94".
+var spreadsheetError = regexp.MustCompile(`^#[#A-Z/0!?]+[,;\t]`)
+
+// fence surrounds a capture that was pasted from a chat or a bug report.
+const fence = "```"
+
 func isFiller(line string) bool {
 	line = strings.TrimLeft(line, " \t,;")
-	return line == "" || line[0] == '#' || strings.HasPrefix(line, "//")
+	return line == "" || line[0] == '#' && !spreadsheetError.MatchString(line) || strings.HasPrefix(line, "//") || strings.HasPrefix(line, fence)
 }
 
 // stickyReader repeats its reader's first error, which bufio reports only once

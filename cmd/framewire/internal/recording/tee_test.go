@@ -1,0 +1,139 @@
+package recording_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/recording"
+)
+
+var errFull = errors.New("disk full")
+
+type disk struct {
+	bytes.Buffer
+	full, closed bool
+}
+
+func (d *disk) Write(p []byte) (int, error) {
+	if d.full {
+		return 0, errFull
+	}
+	return d.Buffer.Write(p)
+}
+
+func (d *disk) Close() error {
+	d.closed = true
+	return nil
+}
+
+func (d *disk) packets(t *testing.T) []string {
+	got, _, err := readAll(d.Bytes())
+	require.NoError(t, err)
+	var lines []string
+	for _, p := range got {
+		lines = append(lines, fmt.Sprintf("%v %s %s end=%t held=%t", p.Time.Sub(got[0].Time), p.Direction, p.Data, p.End, p.Held))
+	}
+	return lines
+}
+
+func TestTeeTellsSilenceFromASlowReader(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		host, device := net.Pipe()
+		file := &disk{}
+		tee, err := recording.NewTee(host, file, recording.Config{})
+		require.NoError(t, err)
+		go func() {
+			_, _ = device.Read(make([]byte, 8))
+			_, _ = device.Write([]byte("a"))
+			time.Sleep(time.Second)
+			_, _ = device.Write([]byte("b"))
+			_, _ = device.Write([]byte("c"))
+		}()
+		_, err = tee.Write([]byte("go"))
+		require.NoError(t, err)
+		for _, busy := range []time.Duration{0, 0, time.Second} {
+			time.Sleep(busy)
+			_, err = tee.Read(make([]byte, 8))
+			require.NoError(t, err)
+		}
+		assert.Equal(t, []string{
+			"0s tx go end=false held=false",
+			"0s rx a end=false held=false",
+			"1s rx b end=false held=false",
+			"2s rx c end=false held=true",
+		}, file.packets(t), "each packet is in the file before Close")
+		assert.Zero(t, tee.ByteRate())
+		assert.False(t, tee.Datagram())
+		require.NoError(t, tee.Close())
+		assert.True(t, file.closed)
+	})
+}
+
+// datagrams is a port with every optional method, which receives "hi" for ever.
+type datagrams struct{ disk }
+
+func (*datagrams) ByteRate() float64                       { return 100 }
+func (*datagrams) Datagram() bool                          { return true }
+func (*datagrams) Watch(f func(bool, error))               { f(false, io.EOF) }
+func (*datagrams) ReadSegment(p []byte) (int, bool, error) { return copy(p, "hi"), true, nil }
+
+func TestTeeForwardsAndFails(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		port, file := &datagrams{}, &disk{}
+		tee, err := recording.NewTee(port, file, recording.Config{})
+		require.NoError(t, err)
+		var cause error
+		tee.Watch(func(_ bool, err error) { cause = err })
+		assert.Equal(t, io.EOF, cause)
+		_, end, err := tee.ReadSegment(make([]byte, 8))
+		require.NoError(t, err)
+		assert.True(t, end)
+		_, err = tee.Write([]byte("ho"))
+		require.NoError(t, err)
+		assert.Equal(t, []string{"0s rx hi end=true held=false", "0s tx ho end=true held=false"}, file.packets(t))
+		_, got, _ := readAll(file.Bytes())
+		assert.Equal(t, recording.Info{IdleGap: 90 * time.Millisecond, ByteRate: 100, Datagram: true}, got)
+
+		file.full = true
+		n, err := tee.Read(make([]byte, 8))
+		assert.Equal(t, 2, n, "the bytes are not lost")
+		assert.ErrorIs(t, err, errFull)
+		_, err = tee.Write([]byte("no"))
+		assert.ErrorIs(t, err, errFull)
+		assert.ErrorIs(t, tee.Close(), errFull)
+		assert.True(t, port.closed)
+
+		_, err = recording.NewTee(port, file, recording.Config{})
+		assert.ErrorIs(t, err, errFull)
+	})
+}
+
+// stuck is a port whose Close does not interrupt its Read.
+type stuck struct{ net.Conn }
+
+func (stuck) Close() error { return nil }
+
+func TestTeeClosesPastAStuckRead(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		host, device := net.Pipe()
+		file := &disk{}
+		tee, err := recording.NewTee(stuck{host}, file, recording.Config{})
+		require.NoError(t, err)
+		go func() { _, _ = tee.Read(make([]byte, 8)) }()
+		synctest.Wait()
+		require.NoError(t, tee.Close())
+		_, _ = device.Write([]byte("late"))
+		synctest.Wait()
+		assert.Empty(t, file.packets(t))
+		assert.NoError(t, tee.Err())
+	})
+}
