@@ -1,0 +1,100 @@
+package ken_test
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/stretchr/testify/require"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+func TestSplitAndJoinInAnyOrder(t *testing.T) {
+	rng := rand.New(rand.NewPCG(3, 3))
+	limits := framers.Limits{Payload: 10, Parts: 15}
+	for size := 11; size <= 150; size++ {
+		var frames []ken.Frame
+		want := map[ken.Num]string{}
+		for from := ken.Num(1); from <= 3; from++ {
+			payload := make([]byte, size)
+			for i := range payload {
+				payload[i] = byte(rng.Uint32())
+			}
+			want[from] = string(payload)
+			parts := must(ken.Split(ken.Frame{From: from, Payload: payload}, limits))
+			frames = append(append(frames, parts...), parts[rng.IntN(len(parts))])
+		}
+		rng.Shuffle(len(frames), func(i, j int) { frames[i], frames[j] = frames[j], frames[i] })
+		var r ken.Reassembler
+		for _, f := range frames {
+			for _, m := range r.Add(f, time.Time{}) {
+				require.Empty(t, m.Missing)
+				require.Equal(t, want[m.From], string(m.Payload))
+				delete(want, m.From)
+			}
+		}
+		require.Empty(t, want)
+		require.Empty(t, r.Flush())
+	}
+	_, err := ken.Split(ken.Frame{Payload: make([]byte, 151)}, limits)
+	require.ErrorIs(t, err, framers.ErrTooLarge)
+	require.Equal(t, []ken.Frame{{To: 1}}, must(ken.Split(ken.Frame{To: 1}, limits)))
+}
+
+// join feeds parts written as "1/2a", and lists the messages; "|" marks the flush.
+func join(r *ken.Reassembler, script string) string {
+	var out []string
+	note := func(messages []ken.Message) {
+		for _, m := range messages {
+			text := string(m.Payload)
+			if len(m.Missing) > 0 {
+				text += fmt.Sprint(m.Missing)
+			}
+			if m.OpenEnded {
+				text += "?"
+			}
+			out = append(out, text)
+		}
+	}
+	for word := range strings.FieldsSeq(script) {
+		note(r.Add(ken.Frame{Part: word[0] - '0', Parts: word[2] - '0', Payload: []byte(word[3:])}, time.Time{}))
+	}
+	out = append(out, "|")
+	note(r.Flush())
+	return strings.Join(out, " ")
+}
+
+func TestMessageBoundaries(t *testing.T) {
+	for script, want := range map[string]string{
+		"1/2a 2/2b 2/2b 1/2c 2/2d": "ab cd |",
+		"1/2a 2/2b 1/2a 2/2b":      "ab ab |",
+		"1/2a 2/2b 1/2a 1/2c 2/2b": "ab cb |",
+		"1/3a 3/3c 1/3d":           "ac[2] | d[2 3]",
+		"1/3a 2/2b 1/2c":           "a[2 3] cb |",
+		"1/0a 2/0b 3/3c":           "abc |",
+		"1/0a 2/0b 1/0c 3/0e":      "ab? | ce[2]?",
+		"1/2a 0/0x 1/1y 2/2b":      "x y ab |",
+		"3/0c 1/2a 2/2b":           "c[1 2]? ab |",
+	} {
+		require.Equal(t, want, join(&ken.Reassembler{}, script), script)
+	}
+	require.Equal(t, "b[1] cd |", join(&ken.Reassembler{InOrder: true}, "2/2b 1/2c 2/2d"))
+}
+
+func TestLimitsGiveUpTheOldestMessage(t *testing.T) {
+	part := func(from ken.Num) ken.Frame {
+		return ken.Frame{From: from, Part: 1, Parts: 2, Payload: []byte("12345")}
+	}
+	start := time.Unix(0, 0)
+	for _, r := range []*ken.Reassembler{{MaxSenders: 2}, {MaxBytes: 10}} {
+		require.Empty(t, r.Add(part(1), start))
+		require.Empty(t, r.Add(part(2), start))
+		require.Equal(t, `[from=1 "12345" missing=[2]]`, fmt.Sprint(r.Add(part(3), start.Add(time.Second))))
+		require.Empty(t, r.Expire(start.Add(4*time.Second)))
+		require.Equal(t, `[from=2 "12345" missing=[2]]`, fmt.Sprint(r.Expire(start.Add(5*time.Second))))
+	}
+}
