@@ -1,0 +1,85 @@
+package bench
+
+import (
+	"testing"
+
+	"github.com/framewire-go/framewire/bench/internal/baseline"
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ace"
+	"github.com/framewire-go/framewire/framers/b42"
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/framers/kena"
+	"github.com/framewire-go/framewire/framers/kenb"
+	"github.com/framewire-go/framewire/framers/kenc"
+	"github.com/framewire-go/framewire/framers/kend"
+	"github.com/framewire-go/framewire/framers/ralink"
+)
+
+// addressed makes a frame whose header varies with its payload.
+func addressed(p []byte) ken.Frame {
+	return ken.Frame{Seq: ken.N(1 + int(p[0])%14), From: ken.N(1 + int(p[1])%14), To: 1, Payload: p}
+}
+
+func kenA(name string, data ken.DataType, mask byte) Subject[ken.Frame] {
+	return Subject[ken.Frame]{
+		Name: name, Framer: kena.Framer{Check: ken.CRC16}, BaselineAppend: baseline.AppendKENA,
+		BaselineDecoder: func(on func(*ken.Frame)) func([]byte) { return (&baseline.KENA{OnFrame: on}).Write },
+		Frame: func(p []byte) ken.Frame {
+			for i := range p {
+				p[i] &= mask
+			}
+			f := addressed(p)
+			f.Data = data
+			return f
+		},
+	}
+}
+
+func prefixed(format ken.Format, framer framers.Framer[ken.Frame], encode func([]byte, ken.Frame) []byte) Subject[ken.Frame] {
+	return Subject[ken.Frame]{
+		Framer: framer, BaselineAppend: encode,
+		BaselineDecoder: func(on func(*ken.Frame)) func([]byte) { return (&baseline.Prefixed{Format: format, OnFrame: on}).Write },
+		Frame: func(p []byte) ken.Frame {
+			f := addressed(p)
+			if format == ken.D {
+				f.Seq = 0
+			}
+			return f
+		},
+	}
+}
+
+var (
+	kenABinary = kenA("ken-a-binary", ken.Binary, 0xFF)
+	kenAASCII  = kenA("ken-a-ascii", ken.ASCII, 0x7F)
+	kenB       = prefixed(ken.B, kenb.Framer{Check: ken.CRC16}, baseline.AppendKENB)
+	kenC       = prefixed(ken.C, kenc.Framer{Check: ken.CRC16}, baseline.AppendKENC)
+	kenD       = prefixed(ken.D, kend.Framer{}, baseline.AppendKEND)
+
+	raLink = Subject[ralink.Frame]{
+		Framer: ralink.Framer{}, BaselineAppend: baseline.AppendRALink,
+		BaselineDecoder: func(on func(*ralink.Frame)) func([]byte) { return (&baseline.RALink{OnFrame: on}).Write },
+		Frame:           func(p []byte) ralink.Frame { return ralink.Frame{Payload: p} },
+	}
+	aceDoc = Subject[ace.Frame]{
+		Framer: ace.Framer{}, BaselineAppend: baseline.AppendACE,
+		BaselineDecoder: func(on func(*ace.Frame)) func([]byte) { return (&baseline.ACE{OnFrame: on}).Write },
+		Frame:           func(p []byte) ace.Frame { return ace.Frame{Payload: p} },
+	}
+	b42Full = Subject[b42.Frame]{
+		Framer: b42.Framer{}, Sizes: []int{3}, BaselineAppend: baseline.AppendB42,
+		BaselineDecoder: func(on func(*b42.Frame)) func([]byte) { return (&baseline.B42{OnFrame: on}).Write },
+		Frame: func(p []byte) b42.Frame {
+			return b42.Frame{Command: 1 + p[0]%15, Data: []byte{p[0] & 63, p[1] & 63, p[2] & 63}}
+		},
+	}
+)
+
+func BenchmarkFramer(b *testing.B) {
+	for _, s := range []Subject[ken.Frame]{kenABinary, kenAASCII, kenB, kenC, kenD} {
+		Run(b, s)
+	}
+	Run(b, raLink)
+	Run(b, aceDoc)
+	Run(b, b42Full)
+}
