@@ -34,7 +34,8 @@ func TestPtyWaitsForARealPeer(t *testing.T) {
 	p := mustOpen(t, "pty", Config{})
 	events, stty := watch(t, p), openPeer(t, p)
 	select { // the peer may have been seen before Watch
-	case <-events:
+	case err := <-events:
+		require.NoError(t, err)
 	case <-time.After(100 * ms):
 	}
 	require.NoError(t, stty.Close())

@@ -100,10 +100,10 @@ func TestReadSpansReconnectionsUntilClose(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, plug := dialled(t, func() {})
 		events := watch(t, p)
-		<-events
+		assert.ErrorIs(t, <-events, errAbsent)
 		reading := async(p.Read, 1)
 		plug().interrupt()
-		<-events
+		assert.NoError(t, <-events)
 		assert.Equal(t, io.EOF, <-events)
 		writing := async(p.Write, 1)
 		time.Sleep(time.Hour)

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 	"runtime"
 	"testing"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -188,4 +189,27 @@ func TestUDPOutlivesRefusals(t *testing.T) {
 	}
 	require.NoError(t, client.Close())
 	assert.ErrorIs(t, <-reading, ErrClosed)
+}
+
+// A plain close would answer the peer's chatter with a reset, and drop what is still queued.
+func TestCloseOutlastsAChattyPeer(t *testing.T) {
+	eachSocket(t, Config{}, closeUnderChatter)
+}
+
+func closeUnderChatter(t *testing.T, server *Port, dial func() *Port) {
+	client, data := dial(), random(1<<20)
+	go func() {
+		send(t, client, data)
+		assert.NoError(t, client.Close())
+	}()
+	total := 0
+	for buf := make([]byte, 16<<10); ; {
+		n, err := server.Read(buf)
+		if total += n; err != nil {
+			break
+		}
+		_, _ = server.Write([]byte("ack"))
+		time.Sleep(ms)
+	}
+	assert.Equal(t, len(data), total)
 }

@@ -76,8 +76,8 @@ func (d *detached) Write(p []byte) (int, error) {
 		if d.interrupted() {
 			return total, os.ErrClosed
 		}
-		buf := append(d.out[:0], p[total:min(len(p), total+detachedChunk)]...)
-		d.out = buf
+		d.out = append(d.out[:0], p[total:min(len(p), total+detachedChunk)]...)
+		buf := d.out
 		n, err := d.call(func() (int, error) { return writeAll(d.w, buf) })
 		if total += n; err != nil {
 			return total, err

@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"net"
 	"syscall"
 	"unsafe"
 
@@ -8,7 +9,12 @@ import (
 )
 
 // undelivered is how much of what was written to a socket the peer does not have yet.
-func undelivered(c syscall.Conn) int { return outputQueue(c) }
+func undelivered(c syscall.Conn) int {
+	if _, local := c.(*net.UnixConn); local { // Write puts bytes straight into the peer's queue
+		return 0
+	}
+	return outputQueue(c)
+}
 
 func flushOutput(fd int) error { return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TCOFLUSH) }
 

@@ -28,13 +28,13 @@ func ExampleBus() {
 	if err != nil {
 		log.Fatal(err)
 	}
-	defer bus.Close()
 	var ports [3]*sim.Port
 	for i := range ports {
 		if ports[i], err = bus.Attach(); err != nil {
 			log.Fatal(err)
 		}
 	}
+	defer bus.Close()
 
 	fmt.Fprint(ports[0], "poll")
 	for _, p := range ports[1:] {
