@@ -24,8 +24,8 @@ type KENA struct {
 	buf     [4096]byte
 	n       int
 	frame   ken.Frame
-	seen    [256]bool // by flag, or by an element's high nibble
-	pending byte      // the flag or element whose value is next
+	seen    uint32 // a bit for each flag, then one for each element
+	pending byte   // the flag or element whose value is next
 	length  int
 	start   int // of the payload
 	nibbles int
@@ -58,7 +58,7 @@ func (d *KENA) retry() {
 func (d *KENA) feed(b byte) bool {
 	if d.state == aHunt {
 		if b == 0xFB {
-			d.state, d.n, d.frame, d.seen = aCheckType, 1, ken.Frame{Check: ken.CRC16}, [256]bool{}
+			d.state, d.n, d.frame, d.seen = aCheckType, 1, ken.Frame{Check: ken.CRC16}, 0
 		}
 		return true
 	}
@@ -119,14 +119,14 @@ func (d *KENA) header(b byte) bool {
 		d.state, d.start = aText, d.n-1
 		return b < 0x80 || d.endOfData(b)
 	}
-	key := b
+	bit := uint32(1) << (b & 15)
 	if b < 0xF0 {
-		key &= 0xF0
+		bit = 1 << (16 + b>>4)
 	}
-	if key == 0x80 || d.seen[key] && b != 0xF0 {
+	if b>>4 == 8 || d.seen&bit != 0 && b != 0xF0 {
 		return false
 	}
-	d.seen[key] = true
+	d.seen |= bit
 	switch b {
 	case 0x9F, 0xAF, 0xBF, 0xCF, 0xDF, 0xEF, 0xF2, 0xFF:
 		d.state, d.pending = aValue, b
