@@ -1,0 +1,143 @@
+package mux
+
+import (
+	"hash/maphash"
+	"time"
+
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+const (
+	// generation is how many frames are remembered at least; at most, twice that.
+	generation = 4096
+	// Frames without a sender raise a score by 1 if they have been seen on two
+	// links, and otherwise lower it by freshWeight. At stormScore, it is a loop.
+	stormScore  = 64
+	freshWeight = 8
+	// wariness is how long after a loop such frames get no benefit of the doubt.
+	wariness = 10 * time.Second
+)
+
+// loops finds frames that come round again, under Router.mu.
+//
+// A repeat on the link where a frame was first heard is its sender's doing, and
+// passes. A copy on any other link soon after is withheld. That alone could be a
+// device that has just moved, so it is called a loop only when the sender is then
+// heard where it was before, or the copy comes back on a second link too.
+//
+// Frames without a sender can be alike by chance, as the acknowledgements of two
+// unaddressed ends are. They pass until nearly all of them are such copies.
+type loops struct {
+	seed     maphash.Seed
+	window   time.Duration
+	new, old map[uint64]sighting
+	suspects [maxAddr + 1]struct{ origin, back *Port }
+	score    int
+	wary     time.Time
+}
+
+// sighting is a frame that was heard lately.
+type sighting struct {
+	origin *Port
+	back   *Port // the latest other link that it was heard on
+	until  time.Time
+	// owed counts the copies withheld. If origin shares a wire with another
+	// link, our own copies come back on origin too, and look like repeats: one
+	// is withheld for each.
+	owed   int
+	leaked bool // a copy was let through
+}
+
+// fingerprint is the same for a frame in every format.
+func (l *loops) fingerprint(f ken.Frame) uint64 {
+	dropResting(&f)
+	dropUnsupported(&f)
+	type header struct {
+		payload                       uint64
+		seq, from, to, features, flag ken.Num
+		conn                          ken.Conn
+		errCtl                        ken.ErrCtl
+		part, parts                   uint8
+		null, ping, pong, request     bool
+	}
+	return maphash.Comparable(l.seed, header{
+		maphash.Bytes(l.seed, f.Payload), max(f.Seq, 1), max(f.From, 0), max(f.To, 0), f.Features, f.Flag,
+		f.Conn, f.ErrCtl, f.Part, f.Parts, f.Null, f.Ping, f.Pong, f.FeatureRequest,
+	})
+}
+
+func (l *loops) recall(id uint64) (sighting, bool) {
+	s, ok := l.new[id]
+	if !ok {
+		s, ok = l.old[id]
+	}
+	return s, ok
+}
+
+func (l *loops) remember(id uint64, s sighting) {
+	if len(l.new) >= generation {
+		l.new, l.old = l.old, l.new
+		clear(l.new)
+	}
+	l.new[id] = s
+}
+
+// sent notes that a frame from origin leaves the wire at a time, which can be long
+// after it was heard.
+func (l *loops) sent(id uint64, origin *Port, at time.Time) {
+	s, ok := l.recall(id)
+	if !ok {
+		s.origin = origin
+	}
+	s.until = later(s.until, at.Add(l.window))
+	l.remember(id, s)
+}
+
+// judge says whether to pass a frame from an address that was heard on p. If it
+// shows a loop, other is a second link that the loop runs through.
+func (l *loops) judge(id uint64, from int, p *Port, now time.Time) (pass bool, other *Port) {
+	s, ok := l.recall(id)
+	if !ok || now.After(s.until) || s.origin != p && s.origin.down {
+		s = sighting{origin: p}
+	}
+	earlier, returned := s.back, p != s.origin
+	if returned {
+		s.back = p
+	}
+	suspect := &l.suspects[from]
+	switch {
+	case from == 0 && now.After(l.wary):
+		s.leaked = s.leaked || returned
+		if l.score++; !s.leaked {
+			l.score = max(l.score-1-freshWeight, 0)
+		}
+		if pass = l.score < stormScore; !pass {
+			if l.score, other = 0, s.origin; !returned {
+				other = s.back
+			}
+		}
+	case s.leaked:
+	case returned:
+		s.owed++
+		suspect.origin, suspect.back = s.origin, p
+		if earlier != nil && earlier != p {
+			other = earlier
+		}
+	case s.owed > 0:
+		s.owed--
+		other = s.back
+	default:
+		if pass = true; suspect.origin == p {
+			other = suspect.back
+		}
+		suspect.origin, suspect.back = nil, nil
+	}
+	if pass {
+		s.until = later(s.until, now.Add(l.window))
+	}
+	if other != nil {
+		l.wary = now.Add(wariness)
+	}
+	l.remember(id, s)
+	return pass, other
+}

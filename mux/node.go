@@ -1,0 +1,40 @@
+package mux
+
+import (
+	"context"
+
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+// Node is a [Mux]'s view of one local address. It is a stream.Link.
+type Node struct {
+	*view
+	addr int
+}
+
+// Addr returns the node's address.
+func (n *Node) Addr() int { return n.addr }
+
+// Peer is [Mux.Peer] with this node's address. The peer outlives the node.
+func (n *Node) Peer(remote int) *Peer { return n.mux.Peer(n.addr, remote) }
+
+// Send sets f.From and sends f to f.To, which may be [ken.Broadcast]. It waits
+// for its turn as [Peer.Send] does.
+func (n *Node) Send(ctx context.Context, f ken.Frame) error {
+	if err := checkAddr(n.mux.info, f.To.Int()); err != nil {
+		return notSent(err)
+	}
+	if f.To == ken.Broadcast && f.ErrCtl == ken.Request {
+		return notSent(ErrBroadcast)
+	}
+	n.address(&f, n.addr, f.To)
+	return n.send(ctx, &f, answers(&f), nil)
+}
+
+// Reply is [Peer.Reply] to whoever sent request.
+func (n *Node) Reply(ctx context.Context, request, f ken.Frame) error {
+	return n.reply(ctx, n.addr, num(request.From.Int()), &request, &f)
+}
+
+// Broadcast is [Peer.Broadcast] for a frame that this node delivered.
+func (n *Node) Broadcast(f ken.Frame) bool { return n.mux.broadcast(n.addr, &f) }

@@ -1,0 +1,198 @@
+package mux
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// Port is one link of a [Router].
+type Port struct {
+	router *Router
+	name   string
+	link   stream.Link[ken.Frame]
+	info   stream.Info
+	out    *queue[hop]
+	ctx    context.Context
+	cancel context.CancelFunc
+
+	done          chan struct{}
+	err, closeErr error // set before done is closed
+
+	// Guarded by router.mu.
+	stats RouterStats
+	down  bool
+}
+
+func newPort(r *Router, name string, link stream.Link[ken.Frame], info stream.Info) *Port {
+	p := &Port{router: r, name: name, link: link, info: info, out: newQueue[hop](r.config.Queue), done: make(chan struct{})}
+	p.ctx, p.cancel = context.WithCancel(context.Background())
+	return p
+}
+
+// run reads the link until it ends, and then clears up.
+func (p *Port) run() {
+	var (
+		writer   sync.WaitGroup
+		hops     []hop
+		slab     framers.Slab
+		reported time.Time
+	)
+	writer.Go(p.write)
+	err := follow(p.link, p.ctx.Done(), func(f ken.Frame) {
+		var loop *Port
+		hops, loop = p.router.plan(hops[:0], p, f, &slab)
+		if loop != nil && time.Since(reported) >= wariness {
+			reported = time.Now()
+			p.report(notice(fmt.Errorf("%w: the same frames arrive here and on %s; look for a second path, or an adapter that echoes",
+				ErrLoop, loop.name)))
+		}
+		for i := range hops {
+			hops[i].to.enqueue(&hops[i])
+		}
+		clear(hops)
+	}, p.onEvent)
+
+	p.err = cmp.Or(err, stream.ErrClosed)
+	p.router.remove(p)
+	if p.ctx.Err() == nil {
+		p.report(stream.Event{Kind: stream.Lost, Time: time.Now(), Err: p.err})
+	}
+	p.cancel()
+	p.out.close()
+	p.closeErr = p.link.Close()
+	writer.Wait()
+	close(p.done)
+}
+
+func (p *Port) onEvent(e stream.Event) {
+	p.router.mu.Lock()
+	switch e.Kind {
+	case stream.Damaged:
+		p.count(func(s *RouterStats) { s.Damaged++ })
+	case stream.Lost, stream.Restored:
+		p.router.setDown(p, e.Kind == stream.Lost)
+	}
+	p.router.mu.Unlock()
+	p.report(e)
+}
+
+func (p *Port) report(e stream.Event) {
+	if logger := p.router.config.Logger; logger != nil {
+		level := slog.LevelInfo
+		switch e.Kind {
+		case stream.Damaged:
+			level = slog.LevelDebug
+		case stream.Notice:
+			level = slog.LevelWarn
+		}
+		logger.Log(context.Background(), level, e.Kind.String(), "link", p.name, "cause", e.Err)
+	}
+	e.Err = &LinkError{Link: p.name, Err: e.Err}
+	p.router.events.put(e, false)
+}
+
+// count applies a change to the port's counts and the router's. It needs router.mu.
+func (p *Port) count(change func(*RouterStats)) {
+	change(&p.stats)
+	change(&p.router.stats)
+}
+
+func (p *Port) enqueue(h *hop) {
+	result := p.out.put(*h, true)
+	if result == firstDrop {
+		p.report(notice(fmt.Errorf("%w: frames are dropped until the link catches up", ErrQueueFull)))
+	}
+	if result != queued {
+		p.settle(func(s *RouterStats) { s.Dropped++ })
+	}
+}
+
+// settle counts the end of a hop.
+func (p *Port) settle(change func(*RouterStats)) {
+	r := p.router
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	p.count(change)
+	if r.pending--; r.pending == 0 && r.idle != nil {
+		close(r.idle)
+		r.idle = nil
+	}
+}
+
+// write sends the queue in order, which ARQ between the ends relies on.
+func (p *Port) write() {
+	wire := line{info: p.info}
+	for h := range p.out.items {
+		if p.ctx.Err() != nil {
+			p.settle(func(s *RouterStats) { s.Dropped++ })
+			continue
+		}
+		translate(&h.frame, &h.from.info, &p.info)
+		// A copy can be back before Send returns, or long after it began.
+		began := time.Now()
+		p.expectCopy(&h, began)
+		err := p.link.Send(p.ctx, h.frame)
+		if !errors.Is(err, stream.ErrNotSent) {
+			wire.wrote(&h.frame, began, time.Now())
+			p.expectCopy(&h, wire.free)
+		}
+		switch _, refused := errors.AsType[*framers.FieldError](err); {
+		case err == nil:
+			p.settle(func(s *RouterStats) { s.FramesOut++ })
+		case p.ctx.Err() != nil:
+			p.settle(func(s *RouterStats) { s.Dropped++ })
+		case refused:
+			p.report(notice(fmt.Errorf("cannot carry a frame from %s (from=%v to=%v): %w", h.from.name, h.frame.From, h.frame.To, err)))
+			p.settle(func(s *RouterStats) { s.Refused++ })
+		default:
+			p.report(notice(fmt.Errorf("failed to send a frame from %s: %w", h.from.name, err)))
+			p.settle(func(s *RouterStats) { s.Failed++ })
+		}
+	}
+}
+
+func (p *Port) expectCopy(h *hop, at time.Time) {
+	p.router.mu.Lock()
+	defer p.router.mu.Unlock()
+	p.router.loops.sent(h.id, h.from, at)
+}
+
+// Name returns the name given to [Router.Add].
+func (p *Port) Name() string { return p.name }
+
+// Done is closed when the link has ended and left the router.
+func (p *Port) Done() <-chan struct{} { return p.done }
+
+// Err returns nil until Done is closed, and then why the link ended.
+func (p *Port) Err() error {
+	select {
+	case <-p.done:
+		return p.err
+	default:
+		return nil
+	}
+}
+
+// Stats returns the counts of frames that came from this link, and of those that
+// were meant to leave by it.
+func (p *Port) Stats() RouterStats {
+	p.router.mu.Lock()
+	defer p.router.mu.Unlock()
+	return p.stats
+}
+
+// Close takes the link out of the router and closes it.
+func (p *Port) Close() error {
+	p.cancel()
+	<-p.done
+	return p.closeErr
+}

@@ -1,0 +1,115 @@
+package mux
+
+import (
+	"sync"
+	"time"
+
+	"github.com/framewire-go/framewire/stream"
+)
+
+// patience is how long a full queue may hold up its producer for each queueful
+// that its reader takes. A burst from a fast link then loses nothing to a reader
+// that is merely waking up, while one that has stopped costs this much, once.
+const patience = 20 * time.Millisecond
+
+// queue is a bounded channel that drops and counts what does not fit, and that
+// may be closed while it is being filled.
+type queue[T any] struct {
+	items chan T
+	done  chan struct{}
+
+	mu       sync.Mutex
+	closed   bool
+	waiters  int
+	timer    *time.Timer   // for the next waiter
+	waited   time.Duration // during this queueful
+	taken    int           // items in this queueful
+	dropping bool          // an item was dropped during this queueful
+	accepted int64
+	dropped  int64
+}
+
+// outcome is what became of an item.
+type outcome uint8
+
+const (
+	queued    outcome = iota
+	firstDrop         // dropped, and worth a notice
+	dropped
+)
+
+func newQueue[T any](size int) *queue[T] {
+	return &queue[T]{items: make(chan T, size), done: make(chan struct{})}
+}
+
+// put adds an item, and may wait a little for room if patient.
+func (q *queue[T]) put(item T, patient bool) outcome {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	ok := false
+	if !q.closed {
+		select {
+		case q.items <- item:
+			ok = true
+		default:
+			ok = patient && q.waited < patience && q.wait(item)
+		}
+	}
+	if !ok {
+		if q.dropped++; q.dropping || q.closed {
+			return dropped
+		}
+		q.dropping = true
+		return firstDrop
+	}
+	q.accepted++
+	if q.taken++; q.taken >= cap(q.items) {
+		q.taken, q.waited, q.dropping = 0, 0, false
+	}
+	return queued
+}
+
+// wait lets go of the lock while it waits for room.
+func (q *queue[T]) wait(item T) (ok bool) {
+	timer, start := q.timer, time.Now()
+	if q.timer = nil; timer == nil {
+		timer = time.NewTimer(patience)
+	}
+	timer.Reset(patience - q.waited)
+	q.waiters++
+	q.mu.Unlock()
+	select {
+	case q.items <- item:
+		ok = true
+	case <-timer.C:
+	case <-q.done:
+	}
+	timer.Stop()
+	q.mu.Lock()
+	q.timer, q.waited = timer, q.waited+time.Since(start)
+	if q.waiters--; q.closed && q.waiters == 0 {
+		close(q.items)
+	}
+	return ok
+}
+
+// close must be called once only. What is queued can still be read.
+func (q *queue[T]) close() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.closed = true
+	close(q.done)
+	if q.waiters == 0 {
+		close(q.items)
+	}
+}
+
+func (q *queue[T]) counts() (accepted, dropped int64) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.accepted, q.dropped
+}
+
+func notice(err error) stream.Event {
+	return stream.Event{Kind: stream.Notice, Time: time.Now(), Err: err}
+}

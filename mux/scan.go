@@ -1,0 +1,84 @@
+package mux
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+// Answer is a reply to [Node.Scan].
+type Answer struct {
+	Addr      int           // the address that was probed
+	Frame     ken.Frame     // its reply
+	RoundTrip time.Duration // from the probe's turn to the reply
+}
+
+// Scan sends probe once to each address, as [Peer.Request] does, and returns the
+// answers in order of address. With no addresses given, it probes all but 0 and
+// the node's own. After an error it returns the answers so far.
+//
+// A ping suits KEN-A and KEN-B. KEN-C has none: ask for an acknowledgement or use
+// a command of the device's own. On a full-duplex link the probes overlap, so a
+// scan takes about one [Config].ReplyTimeout; on a half-duplex bus it takes one
+// for each silent address.
+func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answer, error) {
+	if err := n.Err(); err != nil {
+		return nil, err
+	}
+	addrs = slices.Compact(slices.Sorted(slices.Values(addrs)))
+	for _, addr := range addrs {
+		if err := checkAddr(n.mux.info, addr); err != nil {
+			return nil, err
+		}
+	}
+	if len(addrs) == 0 {
+		for addr := 1; addr <= addrLimit(n.mux.info); addr++ {
+			if addr != n.addr {
+				addrs = append(addrs, addr)
+			}
+		}
+	}
+	found := make([]*Answer, len(addrs))
+	group, probing := errgroup.WithContext(ctx)
+	if n.mux.config.HalfDuplex || n.mux.config.Addressing == ToOnly {
+		group.SetLimit(1)
+	}
+	for i, addr := range addrs {
+		group.Go(func() (err error) {
+			found[i], err = n.probe(probing, probe, addr)
+			return err
+		})
+	}
+	err := group.Wait()
+	var answers []Answer
+	for _, a := range found {
+		if a != nil {
+			answers = append(answers, *a)
+		}
+	}
+	return answers, err
+}
+
+// probe uses the address's peer if it has one, and otherwise one of its own.
+func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error) {
+	n.mux.mu.Lock()
+	p := n.mux.stations[n.addr].peers[addr]
+	n.mux.mu.Unlock()
+	if p == nil {
+		p = n.Peer(addr)
+		defer p.Close()
+	}
+	reply, took, err := p.request(ctx, f)
+	switch {
+	case err == nil:
+		return &Answer{Addr: addr, Frame: reply, RoundTrip: took}, nil
+	case errors.Is(err, ErrNoReply):
+		return nil, ctx.Err()
+	}
+	return nil, err
+}

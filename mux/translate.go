@@ -1,0 +1,74 @@
+package mux
+
+import (
+	"slices"
+
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// translate fits a frame from one format to the next. It takes out only what says
+// nothing, and leaves the rest for the next encoder to carry or refuse.
+func translate(f *ken.Frame, from, to *stream.Info) {
+	if from.Protocol == to.Protocol || to.Protocol == "" {
+		return
+	}
+	dropResting(f)
+	if fixedHeader(from.Protocol) {
+		if f.From == ken.Zero {
+			f.From = 0
+		}
+		// A broadcast is never part of an acknowledged exchange, so this
+		// frame had no "to" at all.
+		if f.To == ken.Zero && (asks(f) || answers(f)) {
+			f.To = 0
+		}
+	}
+	if to.Seq == 0 && f.Seq == 1 {
+		f.Seq = 0
+	}
+	if to.Protocol == kenA {
+		if f.Data == 0 && slices.ContainsFunc(f.Payload, func(b byte) bool { return b > 0x7F }) {
+			f.Data = ken.Binary
+		}
+		return
+	}
+	// A checksum protects one hop. The next keeps its type if it can.
+	f.HeaderCheck = false
+	if _, custom := f.Check.Custom(); custom {
+		f.Check = ken.CRC16
+	}
+	if to.Protocol == kenD {
+		f.Check = 0
+		dropUnsupported(f)
+	}
+}
+
+// dropResting takes out the values that mean "not in use".
+func dropResting(f *ken.Frame) {
+	if f.Check == ken.NoCheck {
+		f.Check = 0
+	}
+	if f.Seq == ken.Zero {
+		f.Seq = 0
+	}
+	if f.Conn == ken.ConnIdle {
+		f.Conn = 0
+	}
+	if f.ErrCtl == ken.ErrCtlIdle {
+		f.ErrCtl = 0
+	}
+	if f.Part == 1 && f.Parts == 1 {
+		f.Part, f.Parts = 0, 0
+	}
+}
+
+// dropUnsupported takes out the codes that KEN-D states by lacking their fields.
+func dropUnsupported(f *ken.Frame) {
+	if f.Conn == ken.ConnUnsupported {
+		f.Conn = 0
+	}
+	if f.ErrCtl == ken.ErrCtlUnsupported {
+		f.ErrCtl = 0
+	}
+}
