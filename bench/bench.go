@@ -118,14 +118,14 @@ func (c *corpus[F]) run(b *testing.B) {
 }
 
 func (c *corpus[F]) encode(b *testing.B) {
-	var buf []byte
+	buf := make([]byte, 0, 4096)
 	for i := range b.N {
 		buf, _ = c.Framer.Append(buf[:0], c.frames[i%corpusFrames])
 	}
 }
 
 func (c *corpus[F]) encodeBaseline(b *testing.B) {
-	var buf []byte
+	buf := make([]byte, 0, 4096)
 	for i := range b.N {
 		buf = c.BaselineAppend(buf[:0], c.frames[i%corpusFrames])
 	}

@@ -10,7 +10,8 @@ package framers
 // value, safe for concurrent use.
 type Framer[F any] interface {
 	// Append adds f's wire bytes to dst. If the format cannot carry f, it
-	// returns dst as it was and an error, by convention a [*FieldError].
+	// returns dst as it was and an error, by convention a [*FieldError]. It may
+	// use all of dst's spare capacity as scratch space.
 	Append(dst []byte, f F) ([]byte, error)
 	// NewDecoder returns the decoder for one stream, or what is wrong with the
 	// configuration.

@@ -10,7 +10,7 @@
 package ace
 
 import (
-	"cmp"
+	"slices"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/wire"
@@ -44,12 +44,12 @@ const (
 func special(b byte) bool { return b&^1 == stx || b == dle }
 
 type dialect struct {
-	name         string
-	stop, escape byte
-	limit        int
+	name                string
+	start, stop, escape byte
+	limit               int
 }
 
-var dialects = [...]dialect{{"ace", dle, etx, 4096}, {"ace-ref", etx, dle, 128}}
+var dialects = [...]dialect{{"ace", stx, dle, etx, 4096}, {"ace-ref", stx, etx, dle, 128}}
 
 // Framer is the ACE format. The zero value is the [Document] dialect.
 type Framer struct {
@@ -72,7 +72,12 @@ func (c Framer) refusal() error {
 
 func (c Framer) dialect() *dialect { return &dialects[c.Dialect&1] }
 
-func (c Framer) limit() int { return cmp.Or(c.MaxPayload, c.dialect().limit) }
+func (c Framer) limit() int {
+	if c.MaxPayload == 0 {
+		return c.dialect().limit
+	}
+	return c.MaxPayload
+}
 
 // Limits implements [framers.Framer].
 func (c Framer) Limits() framers.Limits {
@@ -88,7 +93,19 @@ func (c Framer) Append(dst []byte, f Frame) ([]byte, error) {
 	if len(f.Payload) > c.limit() {
 		return dst, wire.TooLarge(d.name, len(f.Payload), c.limit())
 	}
-	dst, xor := appendEscaped(append(dst, stx), f.Payload, d.escape)
+	p, room := f.Payload, 2*len(f.Payload)+4+slack
+	if useKernel && cap(dst)-len(dst) < len(p)+3 {
+		dst = slices.Grow(dst, room) // it has to grow in any case
+	}
+	dst = append(dst, stx)
+	var xor byte
+	if useKernel && len(p) > 0 && cap(dst)-len(dst) >= room-1 && readable(p) {
+		var n int
+		n, xor = escapeKernel(&dst[:len(dst)+1][len(dst)], &p[0], len(p), d)
+		dst = dst[:len(dst)+n]
+	} else {
+		dst, xor = appendEscaped(dst, p, d.escape)
+	}
 	if special(xor) {
 		dst = append(dst, d.escape)
 	}

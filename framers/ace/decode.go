@@ -2,6 +2,7 @@ package ace
 
 import (
 	"bytes"
+	"math/bits"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/wire"
@@ -34,13 +35,34 @@ type decoder struct {
 	// An unfinished frame's first read bytes, start byte aside, are in body.
 	read int
 	body []byte
+
+	scratch [kernelSpan + slack]byte
 }
+
+// kernelSpan is the most that the vector kernel is given. Longer frames, and all
+// that are damaged or unfinished, take the portable path.
+const kernelSpan = 1024
 
 func (d *decoder) Reset() { d.lost, d.overlong, d.read = false, false, 0 }
 
 func (*decoder) Own(f *Frame, slab *framers.Slab) { f.Payload = slab.Copy(f.Payload) }
 
 func (d *decoder) Decode(f *Frame, data []byte, _ bool) (int, *framers.Fault) {
+	if useKernel && len(data) > 2 && data[0] == stx && d.read == 0 && !d.overlong {
+		if src := data[1:min(len(data), kernelSpan)]; readable(src) {
+			read, written, xor := unescapeKernel(&d.scratch[0], &src[0], len(src), &d.dialect)
+			if size := written - 1; xor == 0 && uint(size) < uint(d.room) && read < len(src) && src[read] == d.stop {
+				// With nothing escaped, lend it in place. An index picks without a branch.
+				bodies := [2][]byte{src, d.scratch[:]}
+				f.Payload, d.lost = bodies[uint(written-read)>>(bits.UintSize-1)][:size:size], false
+				return read + 2, nil
+			}
+		}
+	}
+	return d.decode(f, data)
+}
+
+func (d *decoder) decode(f *Frame, data []byte) (int, *framers.Fault) {
 	if d.overlong {
 		if data[0] != stx {
 			return d.skip(data, 0)

@@ -7,6 +7,9 @@ import (
 	"github.com/framewire-go/framewire/checksums"
 )
 
+// slack is how far the vector kernels may read and write past the end of their data.
+const slack = 132
+
 // plainRun returns the number of bytes before the first special one in p.
 func plainRun(p []byte) int {
 	const ones, highs = 0x0101010101010101, 0x8080808080808080
