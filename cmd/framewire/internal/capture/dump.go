@@ -42,7 +42,8 @@ func (s *sample) surveyDump(first int, n notation, offsets int) *dumpParser {
 	if offsets != 0 {
 		p.radixes = []int{offsets}
 	}
-	for p.readRow() == nil {
+	for p.err == nil {
+		p.err = p.readRow()
 	}
 	return p
 }
@@ -229,7 +230,8 @@ func (p *dumpParser) span(r row) (int64, error) {
 	case radixes[0] == 16 && len(r.offset) != 7:
 		radixes = radixes[:1] // only od and hexdump's seven digits are often not hex
 	default:
-		return 0, ambiguousAt(p.t.line, "the length of the run depends on the offsets' radix: use --format od-oct (od's default), od-dec, or hexdump for hex")
+		return 0, ambiguousAt(p.t.line, "the length of the run depends on the offsets' radix: use --format od-oct (od's default), od-dec, or hexdump for hex, "+
+			"after a comma if --format has a value already")
 	}
 	p.radixes = radixes
 	return spans[0], nil

@@ -61,12 +61,13 @@ func (r *row) parseGroups(rest string, n notation) error {
 		if word == "" {
 			break
 		}
-		if count == 0 {
+		switch {
+		case count == 0:
 			r.width = len(word)
-		} else if gap > usual && shows(rest, r.data) {
+		case gap > usual && shows(rest, r.data):
 			r.confirmed = true
 			return nil
-		} else if r.colon && gap > 1 && n != words && len(word) == len(r.data) && word == strings.TrimSpace(rest) {
+		case r.colon && gap > 1 && n != words && len(word) == len(r.data) && word == strings.TrimSpace(rest):
 			return nil // xxd's text, left as it was when the hex was edited
 		}
 		if count == 1 && !r.colon {

@@ -127,7 +127,7 @@ func findOddities(b []byte, whole bool) oddities {
 		invalid := r == utf8.RuneError && n == 1
 		switch {
 		case r == '\t' || r == '\n' || r == '\r' || r == '\f':
-		case r == escape && bytes.HasPrefix([]byte("["), b[i+1:min(i+2, len(b))]):
+		case r == escape && (i+1 == len(b) && !whole || i+1 < len(b) && b[i+1] == '['):
 		case r == dosEOF && i == len(b)-1 && i > 0:
 		case r < ' ' || invalid && (b[i] == 0xFB || b[i] >= 0xFE):
 			if o.controls++; o.controls == 1 {

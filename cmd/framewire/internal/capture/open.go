@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"errors"
 	"io"
 	"time"
 )
@@ -68,7 +69,7 @@ func (s *source) settle(judge func(head []byte, whole bool) verdict) verdict {
 		case got := <-s.pending:
 			s.pending, s.head, s.err = nil, buf[:len(s.head)+len(got.data)], got.err
 			if s.err != nil || len(s.head) == headSize {
-				return judge(s.head, s.err == io.EOF)
+				return judge(s.head, errors.Is(s.err, io.EOF))
 			}
 			if len(got.data) == 0 {
 				continue
@@ -106,7 +107,7 @@ func (s *source) Read(p []byte) (int, error) {
 // pcapngStart reports whether head begins as a pcapng section does, as far as
 // it goes: block type, length, byte-order mark.
 func pcapngStart(head []byte) bool {
-	mark := head[min(8, len(head)):min(12, len(head))]
-	return bytes.HasPrefix(head, []byte("\n\r\r\n")) &&
-		(bytes.HasPrefix([]byte("\x4d\x3c\x2b\x1a"), mark) || bytes.HasPrefix([]byte("\x1a\x2b\x3c\x4d"), mark))
+	const little, big = "\x4d\x3c\x2b\x1a", "\x1a\x2b\x3c\x4d"
+	mark := string(head[min(8, len(head)):min(12, len(head))])
+	return bytes.HasPrefix(head, []byte("\n\r\r\n")) && (mark == little[:len(mark)] || mark == big[:len(mark)])
 }

@@ -44,7 +44,7 @@ func parseHeader(line string) (columns, bool) {
 			c.unit = timeUnits[units[c.time]]
 			c.signals = c.value < 0 && len(names) > 1 && (units[c.time] == "s" || names[c.time] == "start time" && c.kind >= 0)
 		}
-		if c.signals || c.value >= 0 && (c.unit > 0 || c.time < 0 && max(c.parity, c.framing, min(c.name, c.kind)) >= 0) {
+		if c.signals || c.value >= 0 && (c.unit > 0 || c.time < 0 && (max(c.parity, c.framing) >= 0 || min(c.name, c.kind, find("duration")) >= 0)) {
 			return c, true
 		}
 	}

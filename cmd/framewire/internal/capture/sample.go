@@ -134,7 +134,7 @@ func (s *sample) layoutAt(i int, want format) layout {
 		return sigrokLayout
 	case want.allows(dumpLayout) && s.startsDump(i):
 		return dumpLayout
-	case want.allows(sourceLayout) && shapeOf(line).leadingRun < 3 && sourceLanguage(s.withNext(i)) != "":
+	case want.allows(sourceLayout) && sourceLanguage(s.withNext(i)) != "":
 		return sourceLayout
 	}
 	return anyLayout
@@ -175,13 +175,12 @@ func (s *sample) mostlyList(i, titles int) bool {
 
 // A shape is how much a line looks like a list of values.
 type shape struct {
-	words      int
-	values     int // words that are values
-	typos      int // words that are nearly values
-	digits     int
-	run        int // the most bytes that two-digit groups give in a row
-	leadingRun int // the same at the line's start
-	numeral    bool
+	words   int
+	values  int // words that are values
+	typos   int // words that are nearly values
+	digits  int
+	run     int // the most bytes that two-digit groups give in a row
+	numeral bool
 }
 
 var (
@@ -231,9 +230,7 @@ func shapeOf(line string) shape {
 			s.typos++
 			s.digits += len(word)
 		}
-		if s.run = max(s.run, run); s.values == s.words {
-			s.leadingRun = s.run
-		}
+		s.run = max(s.run, run)
 	}
 	return s
 }

@@ -10,19 +10,25 @@ import (
 )
 
 // Each pattern is tried on a line and the two after it, and starts in the first.
-var (
-	cStart      = regexp.MustCompile(`^.*?(=|\]\w*|>\s*\w+)\s*\{(\s|\{|/\*.*?\*/|//.*|\(\w+\))*(-?\d|'.{1,4}'|\w+\s*,)|^\s*\{.*'.{1,4}'|^(.*=)?\s*"[^"\n]*\\x`)
-	pythonStart = regexp.MustCompile(`^\s*([\w.]+\s*=\s*)?([\w.]*\(\s*)?\[?[bB][rR]?['"]|^.*?[ (=\[:,][bB]('[^'\n]*|"[^"\n]*)\\x|^(.*=)?\s*'[^'\n]*\\x|^.*(fromhex|unhexlify)\(` +
-		`|^(.*=\s*(&|vec!|[\w. ]+\()?|\s*byte(s|array)\()\[(\s|#.*|//.*)*-?\d`)
-)
+// Strings come first, since they can hold anything that the others look for.
+var sourceStarts = []struct {
+	language string
+	pattern  *regexp.Regexp
+}{
+	{"python", regexp.MustCompile(`^\s*([\w.]+\s*=\s*)?([\w.]*\(\s*)?\[?[bB][rR]?['"]|^[^'"{\n]*(([ (=\[:,][bB]"[^"\n]*|[ (=\[:,][bB]'[^'\n]*)\\x|(fromhex|unhexlify)\()|^([\w. ]*=)?\s*'[^'\n]*\\x`)},
+	{"c", regexp.MustCompile(`^[^'"\n]*?(=|\]\w*|>\s*\w+)\s*\{(\s|\{|/\*.*?\*/|//.*|\(\w+\))*(-?\d|'.{1,4}'|\w+\s*,)|^\s*\{.*'.{1,4}'|^([^'"\n]*=)?\s*"[^"\n]*\\x`)},
+	{"python", regexp.MustCompile(`^([^'"\n]*=\s*(&|vec!|[\w. ]+\()?|\s*byte(s|array)\()\[(\s|#.*|//.*)*-?\d`)},
+}
+
+// valuesFirst starts a line of hex, whatever its comment or text column holds.
+var valuesFirst = regexp.MustCompile(`^\s*(\d\w*:?\s+)?((0x)?([[:xdigit:]]{2})+[\s,]+){3}`)
 
 // sourceLanguage returns "c" or "python" if text starts a literal in either.
 func sourceLanguage(text string) string {
-	switch {
-	case cStart.MatchString(text):
-		return "c"
-	case pythonStart.MatchString(text):
-		return "python"
+	for _, s := range sourceStarts {
+		if s.pattern.MatchString(text) && !valuesFirst.MatchString(text) {
+			return s.language
+		}
 	}
 	return ""
 }
