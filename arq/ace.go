@@ -1,0 +1,101 @@
+package arq
+
+import (
+	"cmp"
+	"math/rand/v2"
+	"time"
+
+	"github.com/framewire-go/framewire/framers/ace"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// An ACE frame holds a sequence number, one of these commands, and the message.
+const (
+	aceData   = 0x05
+	aceAck    = 0x06
+	aceHeader = 2
+)
+
+// ACE runs ACE's stop-and-wait on link, in either dialect. A message is two bytes
+// shorter than the framer's largest payload. The Conn owns link. If config is
+// wrong, the Conn has already ended and Err says why.
+func ACE(link stream.Link[ace.Frame], config Config) *Conn {
+	m, info, err := newACE(config, stream.InfoOf(link), newRand(), time.Now())
+	if err != nil {
+		return stillborn(link, err)
+	}
+	return start(link, m, m.core, info)
+}
+
+type aceMachine struct {
+	*core
+	replies[ace.Frame]
+	lastSeq   byte
+	lastPrint uint64 // 0 until a message has come
+}
+
+// newACE also returns what the Conn tells the stage above.
+func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (*aceMachine, stream.Info, error) {
+	cfg, err := config.settled()
+	if info.Payload == 0 {
+		info.Limits = ace.Framer{}.Limits()
+	}
+	switch {
+	case cfg.Connect || cfg.Accept != nil || cfg.From != 0 || cfg.To != 0 || cfg.MaxSeq != 0:
+		err = cmp.Or(err, badConfig("ACE has no window, connections, addresses or choice of numbers"))
+	case info.Payload <= aceHeader:
+		err = cmp.Or(err, badConfig("a frame of %d bytes has no room for a message", info.Payload))
+	}
+	if err != nil {
+		return nil, info, err
+	}
+	info.Payload -= aceHeader
+	info.Overhead += aceHeader
+	return &aceMachine{core: newCore(cfg, info, numbers{0, 256}, random, now)}, info, nil
+}
+
+func (m *aceMachine) encode(f *slot) ace.Frame {
+	p := make([]byte, 0, aceHeader+len(f.payload))
+	return ace.Frame{Payload: append(append(p, byte(f.seq), aceData), f.payload...)}
+}
+
+func (m *aceMachine) receive(f ace.Frame, now time.Time) {
+	p := f.Payload
+	// An acknowledgement with a tail is data whose command was damaged unseen.
+	if len(p) < aceHeader || p[1] != aceData && (p[1] != aceAck || len(p) > aceHeader) {
+		m.stats.Dropped++
+		return
+	}
+	m.heard(len(p)-aceHeader, now)
+	if sent := m.find(int(p[0])); sent != nil && p[1] == aceAck {
+		m.ack(sent, now)
+		return
+	}
+	if m.cfg.Strict && len(m.window) > 0 {
+		m.abandon(ErrInterrupted)
+	}
+	if p[1] == aceData {
+		m.data(p[0], p[aceHeader:], now)
+	}
+}
+
+func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
+	mark := fingerprint(payload, 0, 0)
+	switch {
+	// An empty message with the last number is a ping or a prime.
+	case m.lastPrint != 0 && seq == m.lastSeq && (mark == m.lastPrint || len(payload) == 0):
+		m.stats.Duplicates++
+	case !m.sink.room():
+		m.stats.Deferred++
+		return
+	default:
+		m.lastSeq, m.lastPrint = seq, mark
+		m.deliver(Message{Payload: payload})
+	}
+	m.repeatsAt = now
+	m.push(ace.Frame{Payload: []byte{seq, aceAck}}, false)
+}
+
+func (*aceMachine) simplify(ace.Frame) bool { return false }
+
+func (*aceMachine) expire(time.Time, bool) time.Time { return time.Time{} }

@@ -1,0 +1,57 @@
+package arq
+
+import (
+	"errors"
+	"fmt"
+
+	"github.com/framewire-go/framewire/stream"
+)
+
+// The outcomes of a failed send. Its error matches at least one of these two and
+// [stream.ErrNotSent]; a message that is too large matches framers.ErrTooLarge
+// and stream.ErrNotSent. Unless it matches ErrUnknown, the message was not
+// delivered, and sending it again cannot make a duplicate.
+var (
+	// ErrUnknown means that the message may or may not have been delivered.
+	ErrUnknown = errors.New("outcome unknown")
+	// ErrRefused means that the peer answered, and said no.
+	ErrRefused = errors.New("refused")
+)
+
+// The causes of a failed send, beside a context's error and the link's.
+var (
+	// ErrNoAnswer means that the retries ran out.
+	ErrNoAnswer = errors.New("no answer")
+	// ErrReset means that the connection ended, as when the peer restarts.
+	ErrReset = errors.New("connection reset")
+	// ErrInterrupted is the failure that [Config].Strict asks for.
+	ErrInterrupted = errors.New("another frame came in place of the acknowledgement")
+	// ErrQueueFull is from [Conn.SendAsync], when too many sends are outstanding.
+	ErrQueueFull = errors.New("too many sends are outstanding")
+	// ErrRejected is KEN's "rejected". It matches [ErrRefused].
+	ErrRejected = fmt.Errorf("%w: the peer rejected the connection", ErrRefused)
+	// ErrDiscontinued is KEN's "discontinue". It matches [ErrRefused].
+	ErrDiscontinued = fmt.Errorf("%w: the peer said to discontinue", ErrRefused)
+	// ErrUnsupported means that the peer has no error control, or no connection
+	// control. It matches [ErrRefused].
+	ErrUnsupported = fmt.Errorf("%w: not supported by the peer", ErrRefused)
+)
+
+// ErrConfig matches the error of a link that ended at once, because its
+// configuration is wrong or its format cannot do what was asked.
+var ErrConfig = errors.New("arq: invalid configuration")
+
+var (
+	errNacked       = fmt.Errorf("%w: the peer answered nack or checksum error to the last try", ErrRefused)
+	errNoErrCtl     = fmt.Errorf("%w: error control", ErrUnsupported)
+	errNoConnection = fmt.Errorf("%w: connection control", ErrUnsupported)
+)
+
+func notSent(cause error) error {
+	if errors.Is(cause, stream.ErrNotSent) {
+		return cause
+	}
+	return fmt.Errorf("%w: %w", stream.ErrNotSent, cause)
+}
+
+func unknown(cause error) error { return fmt.Errorf("%w: %w", ErrUnknown, cause) }

@@ -1,0 +1,70 @@
+package arq
+
+import (
+	"time"
+
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+// route is the pair of addresses on a sender's frames.
+type route struct{ from, to int }
+
+// inbox is the receiving state for one sender.
+type inbox struct {
+	heardAt time.Time
+
+	// Outside a connection, only the last frame can be repeated.
+	lastSeq   int
+	lastPrint uint64
+
+	up       bool
+	askSeq   int    // the number of the ask that opened the connection,
+	askPrint uint64 // and its fingerprint; 0 if this end asked
+	used     bool   // the peer has since shown that it knows of the connection
+	doubt    bool   // the same ask came after that: a late copy, or a restart
+
+	next  int                // the number that is due, or 0 if any may come first
+	seen  [maxSeq + 1]uint64 // fingerprints of the frames taken, by number
+	ahead map[int]ken.Frame  // acknowledged, and waiting for an earlier frame
+
+	joined      []byte // the message so far
+	part, parts uint8  // its last sub-frame; part is 0 between messages
+}
+
+// open starts a connection's numbering.
+func (in *inbox) open() {
+	in.up, in.used = true, false
+	in.renumber()
+}
+
+func (in *inbox) renumber() {
+	in.next, in.doubt, in.ahead = 0, false, nil
+	clear(in.seen[:])
+}
+
+func (in *inbox) hangUp() {
+	in.up, in.askPrint, in.ahead = false, 0, nil
+}
+
+// follows reports whether f starts a message or continues the one in hand.
+func (in *inbox) follows(f *ken.Frame) bool {
+	return f.Part <= 1 || f.Part == in.part+1 && (f.Parts == in.parts || in.parts == 0)
+}
+
+// join adds f, which follows, and returns the message if it is now whole. The
+// result is valid until the next call. Sub-frames of unknown total have no last
+// one to wait for, so each is a message.
+func (in *inbox) join(f *ken.Frame) (payload []byte, whole bool) {
+	if f.Part <= 1 {
+		in.joined = in.joined[:0]
+	}
+	in.part, in.parts = f.Part, f.Parts
+	if f.Part == f.Parts {
+		in.part = 0
+	}
+	if f.Parts <= 1 {
+		return f.Payload, true
+	}
+	in.joined = append(in.joined, f.Payload...)
+	return in.joined, f.Part == f.Parts
+}

@@ -1,0 +1,284 @@
+package arq
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"log/slog"
+	"sync"
+	"time"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ralink"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// RALinkConfig tunes an [RALinkConn]. The zero value does all that the
+// specification recommends.
+type RALinkConfig struct {
+	// NoLength leaves out the length frame before each data frame.
+	NoLength bool
+	// NoSync leaves out the error frame with code 0 that is sent on opening and
+	// after a reconnection, to end whatever noise the peer has gathered.
+	NoSync bool
+	// NoErrors leaves damage unanswered.
+	NoErrors bool
+	// Queue is how many messages may wait to be read: 64 by default, 65,536 at most.
+	Queue int
+	// Logger, if set, hears of events.
+	Logger *slog.Logger
+}
+
+// RALinkStats counts what an [RALinkConn] has done.
+type RALinkStats struct {
+	Sent          int64 // data frames written
+	Received      int64 // data frames received
+	ErrorsSent    int64 // error frames written in answer to damage
+	ErrorsDropped int64 // such answers that found 64 waiting, or could not be written
+	PeerErrors    int64 // error frames received, other than code 0
+	EventsDropped int64 // events that found their channel full
+}
+
+// PeerError is an error frame from an RA-Link peer. It comes as the Err of a
+// Notice event, and does not say which frame it is about.
+type PeerError struct{ Code ralink.Code }
+
+// Error describes the code.
+func (e *PeerError) Error() string {
+	return fmt.Sprintf("the peer reports error %d: %v", uint8(e.Code), e.Code)
+}
+
+// RALinkConn is a [stream.Link] of the payloads of RA-Link's data frames. RA-Link
+// has no acknowledgements, so nothing is sent again: a damaged frame is reported
+// to both ends, and what follows is up to them. It is safe for concurrent use.
+type RALinkConn struct {
+	link   stream.Link[ralink.Frame]
+	cfg    RALinkConfig
+	frames chan []byte
+	events *eventQueue
+	codes  chan ralink.Code // answers that wait for the link
+	turn   chan struct{}    // held from a length frame to its data frame
+	life   context.Context
+	group  sync.WaitGroup
+	close  func() error
+
+	mu       sync.Mutex
+	stats    RALinkStats
+	err      error
+	needSync bool
+}
+
+var _ stream.Link[[]byte] = (*RALinkConn)(nil)
+
+// RALink runs RA-Link's link stage on link, which it owns. If config is wrong, the
+// result has already ended and Err says why.
+func RALink(link stream.Link[ralink.Frame], config RALinkConfig) *RALinkConn {
+	c := &RALinkConn{
+		link: link, cfg: config, events: newEventQueue(config.Logger), err: checkQueue(config.Queue),
+		codes: make(chan ralink.Code, 64), turn: make(chan struct{}, 1),
+	}
+	life, kill := context.WithCancel(context.Background())
+	c.life = life
+	c.close = sync.OnceValue(func() error {
+		c.end(stream.ErrClosed)
+		kill()
+		defer c.group.Wait()
+		if link == nil {
+			return nil
+		}
+		return link.Close()
+	})
+	if link == nil {
+		c.err = badConfig("the link is nil")
+	}
+	if c.err != nil {
+		kill()
+		c.frames = make(chan []byte)
+		close(c.frames)
+		c.events.close()
+		return c
+	}
+	c.frames = make(chan []byte, cmp.Or(config.Queue, defaultQueue))
+	c.resync()
+	answered := make(chan struct{})
+	c.group.Go(c.watch)
+	c.group.Go(func() { defer close(answered); c.answer() })
+	c.group.Go(func() { c.read(answered) })
+	return c
+}
+
+func (c *RALinkConn) update(change func()) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	change()
+}
+
+func (c *RALinkConn) end(err error) { c.update(func() { c.err = cmp.Or(c.err, err) }) }
+
+func (c *RALinkConn) read(answered <-chan struct{}) {
+	for f := range c.link.Frames() {
+		switch {
+		case f.Type == ralink.Data:
+			c.update(func() { c.stats.Received++ })
+			c.deliver(f.Payload)
+		case f.Type == ralink.Error && f.Code != ralink.NoError:
+			c.update(func() { c.stats.PeerErrors++ })
+			c.events.notify(stream.Event{Kind: stream.Notice, Time: time.Now(), Err: &PeerError{f.Code}})
+		}
+	}
+	// Whoever sees the end will close the link, so the last answers go first.
+	grace := time.NewTimer(endGrace)
+	defer grace.Stop()
+	select {
+	case <-answered:
+	case <-grace.C:
+	}
+	c.end(cmp.Or(c.link.Err(), stream.ErrClosed))
+	close(c.frames)
+	c.events.close()
+}
+
+func (c *RALinkConn) deliver(p []byte) {
+	select {
+	case c.frames <- p: // even after Close, while there is room
+	default:
+		select {
+		case c.frames <- p:
+		case <-c.life.Done():
+		}
+	}
+}
+
+// watch has its own goroutine so that a slow reader does not delay answers.
+func (c *RALinkConn) watch() {
+	defer close(c.codes)
+	events := stream.EventsOf(c.link)
+	if events == nil {
+		return
+	}
+	for e := range events {
+		if d := e.Damage(); d != nil && d.Code != 0 && !c.cfg.NoErrors {
+			c.enqueue(ralink.Code(d.Code))
+		} else if e.Kind == stream.Restored {
+			c.resync()
+		}
+		c.events.notify(e)
+	}
+}
+
+// resync has the synchronising frame sent soon, and before any more data.
+func (c *RALinkConn) resync() {
+	if !c.cfg.NoSync {
+		c.update(func() { c.needSync = true })
+		c.enqueue(ralink.NoError)
+	}
+}
+
+func (c *RALinkConn) enqueue(code ralink.Code) {
+	select {
+	case c.codes <- code:
+	default:
+		c.update(func() { c.stats.ErrorsDropped++ })
+	}
+}
+
+func (c *RALinkConn) answer() {
+	for code := range c.codes {
+		if code == ralink.NoError {
+			_ = c.inTurn(c.life, func() error { return nil }) // if it fails, the next Send tries
+			continue
+		}
+		err := c.link.Send(c.life, ralink.Frame{Type: ralink.Error, Code: code})
+		c.update(func() {
+			if err == nil {
+				c.stats.ErrorsSent++
+			} else {
+				c.stats.ErrorsDropped++
+			}
+		})
+	}
+}
+
+// inTurn calls send with no other sender at work, after synchronising if that is due.
+func (c *RALinkConn) inTurn(ctx context.Context, send func() error) error {
+	if c.life.Err() != nil {
+		return notSent(c.Err())
+	}
+	select {
+	case c.turn <- struct{}{}:
+		defer func() { <-c.turn }()
+	case <-ctx.Done():
+		return notSent(ctx.Err())
+	}
+	var need bool
+	c.update(func() { need, c.needSync = c.needSync, false })
+	if need {
+		if err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error}); err != nil {
+			c.update(func() { c.needSync = true })
+			return notSent(err)
+		}
+	}
+	return send()
+}
+
+// Send writes message, of 1 to 60 bytes, behind its length frame. nil means that
+// the transport took it, not that it arrived.
+func (c *RALinkConn) Send(ctx context.Context, message []byte) error {
+	data := ralink.Frame{Payload: message}
+	// A length frame must not go out for data that will be refused.
+	var scratch [128]byte
+	if _, err := (ralink.Framer{}).Append(scratch[:0], data); err != nil {
+		return notSent(err)
+	}
+	return c.inTurn(ctx, func() error {
+		if !c.cfg.NoLength {
+			if err := c.link.Send(ctx, ralink.Frame{Type: ralink.Length, Length: uint8(len(message))}); err != nil {
+				return notSent(err)
+			}
+		}
+		err := c.link.Send(ctx, data)
+		if err == nil {
+			c.update(func() { c.stats.Sent++ })
+		}
+		return err
+	})
+}
+
+// Sync sends an error frame with code 0. RA-Link has no start mark, so this keeps
+// noise on an idle line from spoiling the next frame.
+func (c *RALinkConn) Sync(ctx context.Context) error {
+	c.update(func() { c.needSync = true })
+	return c.inTurn(ctx, func() error { return nil })
+}
+
+// Frames implements [stream.Link]. A reader that falls behind holds up the link.
+func (c *RALinkConn) Frames() <-chan []byte { return c.frames }
+
+// Events returns the link's events, and a notice for each [PeerError]. The channel
+// holds 64.
+func (c *RALinkConn) Events() <-chan stream.Event { return c.events.ch }
+
+// Info returns the link's.
+func (c *RALinkConn) Info() stream.Info {
+	info := stream.InfoOf(c.link)
+	if info.Limits == (framers.Limits{}) {
+		info.Limits = ralink.Framer{}.Limits()
+	}
+	return info
+}
+
+// Stats returns the counts so far.
+func (c *RALinkConn) Stats() (stats RALinkStats) {
+	c.update(func() { stats = c.stats })
+	stats.EventsDropped = c.events.lost()
+	return stats
+}
+
+// Err implements [stream.Link].
+func (c *RALinkConn) Err() (err error) {
+	c.update(func() { err = c.err })
+	return err
+}
+
+// Close implements [stream.Link].
+func (c *RALinkConn) Close() error { return c.close() }

@@ -1,0 +1,197 @@
+package arq
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+
+	"github.com/framewire-go/framewire/stream"
+)
+
+// streamChunk bounds a Stream's messages. It fills a KEN frame, and keeps an ACE
+// frame short enough to cross a noisy line.
+const streamChunk = 127
+
+// Stream is a [Conn] seen as an [io.ReadWriteCloser]. Bytes travel as plain
+// messages of one frame each, and two empty messages mark the end.
+//
+// A stream has no gaps: after one failure nothing more is written, and if the
+// connection is reset part of the way, both ends get [ErrReset].
+type Stream struct {
+	conn *Conn
+	ctx  context.Context
+
+	writeMu     sync.Mutex
+	chain       chain // under the Conn's mutex, as is failure
+	failure     error
+	outstanding sync.WaitGroup
+	wrote       bool
+	finished    bool
+
+	readMu  sync.Mutex
+	rest    []byte
+	begun   bool // data has come
+	epoch   uint16
+	empty   bool // the last message was
+	readErr error
+	atEOF   chan struct{}
+}
+
+// Stream returns c as a byte stream, every call on which ctx bounds. Make one for
+// a Conn, and do not send or receive messages beside it.
+func (c *Conn) Stream(ctx context.Context) *Stream {
+	return &Stream{conn: c, ctx: ctx, atEOF: make(chan struct{})}
+}
+
+// Write queues p and returns without waiting for acknowledgements, so that the
+// window stays full. A failure is returned by a later Write, or by Flush or Close.
+func (s *Stream) Write(p []byte) (n int, err error) {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	if s.finished {
+		return 0, notSent(stream.ErrClosed)
+	}
+	for n < len(p) {
+		size := min(len(p)-n, max(1, s.conn.core.chunk), streamChunk)
+		if err := s.queue(s.ctx, p[n:n+size]); err != nil {
+			return n, err
+		}
+		n, s.wrote = n+size, true
+	}
+	return n, nil
+}
+
+func (s *Stream) queue(ctx context.Context, p []byte) error {
+	if err := s.fail(nil); err != nil {
+		return err
+	}
+	s.outstanding.Add(1)
+	err := s.conn.begin(ctx, &op{payload: p, chain: &s.chain}, true, func(err error) {
+		s.failure = cmp.Or(s.failure, err)
+		s.outstanding.Done()
+	})
+	if err != nil {
+		s.outstanding.Done()
+		return s.fail(err)
+	}
+	return nil
+}
+
+// fail records err, if it is the first failure, and returns the first.
+func (s *Stream) fail(err error) error {
+	s.conn.mu.Lock()
+	defer s.conn.mu.Unlock()
+	s.failure = cmp.Or(s.failure, err)
+	return s.failure
+}
+
+// Flush waits until all that was written is acknowledged.
+func (s *Stream) Flush() error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	s.outstanding.Wait()
+	return s.fail(nil)
+}
+
+// CloseWrite marks the end, and waits until the peer has acknowledged everything.
+// The peer's Read then returns io.EOF. Reading goes on.
+func (s *Stream) CloseWrite() error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	return s.finish(s.ctx)
+}
+
+func (s *Stream) finish(ctx context.Context) error {
+	if !s.finished {
+		s.finished = true
+		if s.queue(ctx, nil) == nil {
+			_ = s.queue(ctx, nil) // kept in s.failure
+		}
+	}
+	s.outstanding.Wait()
+	return s.fail(nil)
+}
+
+// Close is CloseWrite and then [Conn.Shutdown]. To give up on a transfer, so that
+// the peer does not take it for whole, close the Conn instead.
+func (s *Stream) Close() error {
+	s.writeMu.Lock()
+	defer s.writeMu.Unlock()
+	select {
+	case <-s.atEOF:
+		if !s.wrote {
+			// The peer may have left, having no use for the end of nothing.
+			ctx, cancel := context.WithTimeout(s.ctx, s.conn.core.cfg.MaxTimeout)
+			defer cancel()
+			_ = s.finish(ctx)
+			return s.conn.Shutdown(s.ctx)
+		}
+	default:
+	}
+	err := s.finish(s.ctx)
+	return cmp.Or(err, s.conn.Shutdown(s.ctx))
+}
+
+// Read returns io.EOF only after the peer's CloseWrite or Close. If the link's
+// input ends without that, the error is io.ErrUnexpectedEOF.
+func (s *Stream) Read(p []byte) (int, error) {
+	s.readMu.Lock()
+	defer s.readMu.Unlock()
+	for len(s.rest) == 0 && len(p) > 0 {
+		if s.readErr != nil {
+			return 0, s.readErr
+		}
+		s.readErr = s.fill()
+	}
+	n := copy(p, s.rest)
+	s.rest = s.rest[n:]
+	return n, nil
+}
+
+var errStreamReset = fmt.Errorf("%w in the middle of the stream", ErrReset)
+
+// fill waits for one message, or for a reason to look again.
+func (s *Stream) fill() error {
+	c := s.conn
+	c.mu.Lock()
+	reset := s.begun && c.core.epoch != s.epoch && len(c.box.frames) == 0
+	c.mu.Unlock()
+	if reset {
+		return errStreamReset
+	}
+	select {
+	case <-s.ctx.Done():
+		return s.ctx.Err()
+	case <-c.resets:
+		return nil
+	case p, ok := <-c.box.frames:
+		if ok {
+			return s.take(p)
+		}
+	}
+	if err := c.Err(); !errors.Is(err, io.EOF) {
+		return err
+	}
+	return io.ErrUnexpectedEOF
+}
+
+func (s *Stream) take(p []byte) error {
+	_, epoch := unlabel(p)
+	switch {
+	case s.begun && epoch != s.epoch:
+		return errStreamReset
+	case len(p) == 0 && s.empty:
+		close(s.atEOF)
+		return io.EOF
+	case len(p) == 0:
+		s.empty = true
+	case s.begun && s.empty:
+		return errStreamReset // one empty message is a restarted sender's prime
+	default:
+		s.rest, s.begun, s.epoch, s.empty = p, true, epoch, false
+	}
+	return nil
+}
