@@ -101,6 +101,13 @@ func (b *bus) carrier(now time.Time) time.Time {
 	return b.stirred.Add(info.IdleGap + time.Duration(b.wait+1)*b.slot)
 }
 
+// account notes that the bytes so far are no sign of a frame under way.
+func (b *bus) account() {
+	if b.bytesIn != nil {
+		b.counted = b.bytesIn()
+	}
+}
+
 // expire ends a transaction whose time is up.
 func (b *bus) expire(now time.Time) {
 	if !b.open || b.deadline.IsZero() || now.Before(b.deadline) {
@@ -140,8 +147,7 @@ func (b *bus) begin(t *ticket) {
 	case t.urgent:
 		b.open = b.open && b.ours
 		b.wait = 0
-	case b.wait == 0:
-	default:
+	case b.wait > 0:
 		b.draw(t.began)
 	}
 }
@@ -162,9 +168,7 @@ func (b *bus) end(sent bool) {
 func (b *bus) hear(f *ken.Frame, now time.Time) (asked int) {
 	b.expire(now)
 	b.heard, b.stirredSince = now, time.Time{}
-	if b.bytesIn != nil {
-		b.counted = b.bytesIn()
-	}
+	b.account()
 	from, to := f.From.Int(), f.To.Int()
 	between := b.open && (from == b.asked || from == 0 || b.asked == 0) && (to == b.asker || to == 0 || b.asker == 0)
 	if between && b.ours {

@@ -31,7 +31,8 @@ func (n *Node) Send(ctx context.Context, f ken.Frame) error {
 	return n.send(ctx, &f, answers(&f), nil)
 }
 
-// Reply is [Peer.Reply] to whoever sent request.
+// Reply is [Peer.Reply] to the From of request. On a [ToOnly] network there is
+// none, so reply through a Peer.
 func (n *Node) Reply(ctx context.Context, request, f ken.Frame) error {
 	return n.reply(ctx, n.addr, num(request.From.Int()), &request, &f)
 }

@@ -143,6 +143,10 @@ func (m *Mux) broadcast(local int, f *ken.Frame) bool {
 // forward passes on an event of the link. Damage belongs to no address, so only
 // taps get it.
 func (m *Mux) forward(e stream.Event) {
+	if e.Kind == stream.Damaged {
+		m.damaged.Add(1)
+		m.turns.hearDamage()
+	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if e.Kind == stream.Lost || e.Kind == stream.Restored {
@@ -153,9 +157,6 @@ func (m *Mux) forward(e stream.Event) {
 		for _, t := range m.taps {
 			t.events.put(ownEvent(e), false)
 		}
-	}
-	if e.Kind == stream.Damaged {
-		m.damaged.Add(1)
 	}
 	m.events.put(e, false)
 }

@@ -191,6 +191,15 @@ func (s *turns) hear(f *ken.Frame) (asked int) {
 	return asked
 }
 
+// hearDamage tells a bus that the bytes so far are accounted for.
+func (s *turns) hearDamage() {
+	if s.bus != nil {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.bus.account()
+	}
+}
+
 func (s *turns) timeouts() int64 {
 	if s.bus == nil {
 		return 0

@@ -1,0 +1,156 @@
+package mux_test
+
+import (
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/mux"
+	"github.com/framewire-go/framewire/transport/sim"
+)
+
+// hub joins links as a bus without collisions would: each hears all the others.
+func hub(t *testing.T, links ...*fake) {
+	for _, from := range links {
+		go func() {
+			for {
+				select {
+				case f := <-from.out:
+					time.Sleep(time.Millisecond)
+					for _, to := range links {
+						if to != from {
+							select {
+							case to.in <- f:
+							case <-t.Context().Done():
+							}
+						}
+					}
+				case <-t.Context().Done():
+					return
+				}
+			}
+		}()
+	}
+}
+
+func TestLoopsAreReportedAndDieOut(t *testing.T) {
+	// Each topology returns its routers, and a way to put a frame on the network.
+	type inject func(ken.Frame)
+	topologies := map[string]func(*testing.T) ([]*mux.Router, inject){
+		"two links cabled together": func(t *testing.T) ([]*mux.Router, inject) {
+			r, a, b, c := threeWay(t)
+			hub(t, b, c)
+			return []*mux.Router{r}, func(f ken.Frame) { a.in <- f }
+		},
+		"two links on the sender's bus": func(t *testing.T) ([]*mux.Router, inject) {
+			r, _, b, c := threeWay(t)
+			hub(t, b, c)
+			return []*mux.Router{r}, func(f ken.Frame) { b.in <- f; c.in <- f }
+		},
+		"three routers side by side": func(t *testing.T) (routers []*mux.Router, _ inject) {
+			var near, far []*fake
+			for range 3 {
+				r, a, b, _ := threeWay(t)
+				routers, near, far = append(routers, r), append(near, a), append(far, b)
+			}
+			hub(t, near...)
+			hub(t, far...)
+			return routers, func(f ken.Frame) {
+				for _, l := range near {
+					l.in <- f
+				}
+			}
+		},
+		"a loop that translates": func(t *testing.T) ([]*mux.Router, inject) {
+			r, second, a := closing(t, mux.NewRouter()), closing(t, mux.NewRouter()), newFake(4096)
+			add(t, r, "a", a)
+			for _, f := range []framer{kenB, kenC} {
+				x, y := cable(t, f, sim.Config{})
+				add(t, r, f.Limits().Protocol, x)
+				add(t, second, f.Limits().Protocol, y)
+			}
+			return []*mux.Router{r, second}, func(f ken.Frame) { a.in <- f }
+		},
+	}
+	for name, build := range topologies {
+		for from, most := range map[ken.Num]int64{1: 20, 0: 400} {
+			simulate(t, fmt.Sprintf("%s, from %v", name, from), func(t *testing.T) {
+				routers, put := build(t)
+				for i := range 3 {
+					put(addressed(from, ken.Broadcast, fmt.Sprint(i)))
+					time.Sleep(time.Second)
+				}
+				time.Sleep(time.Minute)
+				reports := 0
+				for _, r := range routers {
+					assert.LessOrEqual(t, r.Stats().FramesOut, most)
+					n := notices(r, mux.ErrLoop)
+					assert.LessOrEqual(t, n, 3)
+					reports += n
+				}
+				assert.Positive(t, reports)
+			})
+		}
+	}
+}
+
+func TestRepeatsAreNotALoop(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a, b, c := threeWay(t)
+		for range 1000 {
+			a.in <- addressed(5, ken.Broadcast, "21.5")
+			a.in <- ken.Frame{From: 1, To: 6, Seq: 3, ErrCtl: ken.Request}
+			a.in <- text("no address")
+			time.Sleep(time.Millisecond)
+		}
+		assert.Equal(t, []int{0, 3000, 3000}, counts(a, b, c))
+		assert.Zero(t, notices(r, mux.ErrLoop))
+	})
+}
+
+func TestUnaddressedEndsAreNotALoop(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a, b, _ := threeWay(t)
+		for i := range 500 {
+			for end, l := range []*fake{a, b} {
+				l.in <- ken.Frame{Seq: ken.N(i%14 + 1), ErrCtl: ken.Request, Payload: fmt.Append(nil, end, i)}
+				l.in <- ken.Frame{Seq: ken.N(i%14 + 1), ErrCtl: ken.Ack}
+				synctest.Wait()
+			}
+		}
+		assert.Equal(t, []int{1000, 1000}, counts(a, b))
+		assert.Zero(t, notices(r, mux.ErrLoop))
+	})
+}
+
+func TestMovedDeviceIsNotALoop(t *testing.T) {
+	for name, c := range map[string]struct {
+		pause   time.Duration
+		payload string
+		passed  int
+	}{
+		"other frames at once":   {0, "22.0", 10},
+		"the same frame later":   {time.Second, "21.5", 10},
+		"the same frame at once": {50 * time.Millisecond, "21.5", 5},
+	} {
+		simulate(t, name, func(t *testing.T) {
+			r, a, b, host := threeWay(t)
+			a.in <- addressed(5, 1, "21.5")
+			counts(host)
+			time.Sleep(c.pause)
+			for range 10 {
+				b.in <- addressed(5, 1, c.payload)
+				time.Sleep(100 * time.Millisecond)
+			}
+			assert.Equal(t, []int{c.passed}, counts(host))
+			assert.Equal(t, []mux.Route{{Addr: 5, Link: "b"}}, r.Routes())
+			a.in <- addressed(5, 1, "back again")
+			assert.Equal(t, []int{1}, counts(host))
+			assert.Zero(t, notices(r, mux.ErrLoop))
+		})
+	}
+}
