@@ -1,0 +1,118 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/spf13/pflag"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/capture"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+)
+
+// maxStreams is the most streams in one capture.
+const maxStreams = 64
+
+// captureOptions are the flags of the commands that read a capture.
+type captureOptions struct {
+	capture.Config
+	stream string
+}
+
+func (o *captureOptions) register(flags *pflag.FlagSet) {
+	flags.StringVar(&o.Format, "format", "auto", "the capture's `format`: "+strings.Join(capture.Formats(), ", "))
+	flags.StringVar(&o.stream, "stream", "", "use only the stream of this `name`: rx, tx or an analyser's channel")
+	flags.Float64Var(&o.SampleRate, "sample-rate", 0, "sigrok's sample rate in `hertz`, which turns sample numbers into times")
+}
+
+// flags returns the options as they would be typed, each after a space.
+func (o *captureOptions) flags() (text string) {
+	if o.Format != "auto" {
+		text += " --format " + cli.ShellWord(o.Format)
+	}
+	if o.stream != "" {
+		text += " --stream " + cli.ShellWord(o.stream)
+	}
+	if o.SampleRate != 0 {
+		text += fmt.Sprint(" --sample-rate ", o.SampleRate)
+	}
+	return text
+}
+
+// captureFile is an open capture, narrowed to the chosen stream.
+type captureFile struct {
+	*capture.Reader
+	name    string
+	only    string
+	streams []string // those seen so far
+}
+
+func (o *captureOptions) open(in *cli.Input) (*captureFile, error) {
+	r, err := capture.Open(in, o.Config)
+	switch {
+	case errors.Is(err, cli.ErrInterrupted):
+		return nil, err
+	case err != nil:
+		return nil, cli.Usagef("%s: %w", in.Name, err)
+	}
+	return &captureFile{Reader: r, name: in.Name, only: o.stream}, nil
+}
+
+// next returns the next chunk of the chosen streams, or io.EOF after the last.
+func (c *captureFile) next() (capture.Chunk, error) {
+	for {
+		chunk, err := c.Next()
+		if err != nil {
+			return chunk, c.failure(err)
+		}
+		if !slices.Contains(c.streams, chunk.Stream) {
+			if len(c.streams) == maxStreams {
+				return chunk, fmt.Errorf("%s has more than %d streams", c.name, maxStreams)
+			}
+			c.streams = append(c.streams, chunk.Stream)
+		}
+		if c.chosen(chunk.Stream) {
+			return chunk, nil
+		}
+	}
+}
+
+func (c *captureFile) chosen(stream string) bool {
+	return c.only == "" || strings.EqualFold(stream, c.only)
+}
+
+func (c *captureFile) failure(err error) error {
+	switch {
+	case errors.Is(err, capture.ErrAmbiguous):
+		return cli.Usagef("%s: %w", c.name, err)
+	case !errors.Is(err, io.EOF):
+		return fmt.Errorf("%s: %w", c.name, err)
+	case c.only == "" || slices.ContainsFunc(c.streams, c.chosen):
+		return io.EOF
+	case strings.Join(c.streams, "") == "":
+		return cli.Usagef("%s has no named streams; leave out --stream", c.name)
+	}
+	return cli.Usagef("%s has no stream %q, only %q", c.name, c.only, c.streams)
+}
+
+// fileArgument returns a command's optional FILE, with "-" for standard input.
+func fileArgument(env *cli.Env, args []string) string {
+	if len(args) > 0 {
+		return args[0]
+	}
+	if env.InTerminal {
+		env.Notef("reading standard input: paste a capture, then press Enter and Ctrl-D")
+	}
+	return "-"
+}
+
+// unlessEOF returns err, or nil if it only marks the end.
+func unlessEOF(err error) error {
+	if errors.Is(err, io.EOF) {
+		return nil
+	}
+	return err
+}

@@ -1,0 +1,242 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/capture"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/detect"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
+	"github.com/framewire-go/framewire/framers"
+)
+
+type decodeOptions struct {
+	proto   proto.Options
+	capture captureOptions
+	report  report.Options
+	skip    int64
+}
+
+func decodeCommand(env *cli.Env) *cobra.Command {
+	var o decodeOptions
+	cmd := &cobra.Command{
+		Use:   "decode -p PROTOCOL [flags] [FILE]",
+		Short: "Print the frames in a capture",
+		Long: `Print the frames and the damage in a capture, or in standard input.
+
+The capture may be raw bytes, pasted hex, a C array or Python literal, the output
+of xxd, hexdump or od, a Saleae or sigrok export, or a recording made with
+--record. Its format is recognised unaided.`,
+		Example: `  framewire decode -p ken-c capture.txt
+  framewire decode -p ken-c --check crc16-6sub8 --summary --json capture.txt
+  echo 02 68 69 01 10 | framewire decode -p ace --explain`,
+		Args: arguments("[FILE]"),
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args) },
+	}
+	flags := cmd.Flags()
+	o.proto.Register(flags)
+	o.report.Register(flags)
+	flags.BoolVar(&o.report.Quiet, "summary", false, "print only the totals")
+	o.capture.register(flags)
+	flags.DurationVar(&o.capture.IdleGap, "idle-gap", 0, "silence that ends a partial frame in a capture with times (default: to suit it; negative: never)")
+	flags.Int64Var(&o.skip, "skip", 0, "pass over this many `bytes` at the start of each stream")
+	return cmd
+}
+
+func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) error {
+	p, err := o.proto.Protocol()
+	switch {
+	case err != nil:
+		return cli.Usage(err)
+	case o.skip < 0:
+		return cli.Usagef("--skip cannot be negative")
+	case len(args) > 0 && endpoint.Named(args[0]):
+		return cli.Usagef("%s is an endpoint, not a capture; framewire monitor reads those", args[0])
+	}
+	printer, err := report.New(env, p, o.report)
+	if err != nil {
+		return err
+	}
+	in, err := env.Open(ctx, fileArgument(env, args))
+	if err != nil {
+		return err
+	}
+	defer in.Close()
+	if o.report.Quiet || !env.OutTerminal {
+		in.Bar = env.Progress(in.Size)
+	}
+	file, err := o.capture.open(in)
+	if err != nil {
+		return err
+	}
+
+	d := decoder{p: p, printer: printer, skip: o.skip}
+	if o.report.Quiet && file.Format() == "raw" && o.skip == 0 && o.capture.stream == "" {
+		err = d.count(file.Raw(), in)
+	} else {
+		err = d.decode(file)
+	}
+	in.Bar.Close()
+	switch totals := printer.Totals; {
+	case cli.Status(err) == cli.StatusUsage:
+		return err
+	case o.report.Quiet && o.report.JSON:
+		fmt.Fprintf(env.Out, `{"frames":%d,"errors":%d,"bytes":%d}`+"\n", totals.Frames, totals.Errors, totals.Bytes)
+	case o.report.Quiet:
+		fmt.Fprintln(env.Out, totals)
+	default:
+		env.Notef("%v", totals)
+	}
+	if err != nil {
+		return err
+	}
+	if printer.DamagedBytes > 0 {
+		suggest(env, p, printer.Totals, d.sample())
+	}
+	return printer.Totals.Err()
+}
+
+// decoder runs a protocol over each stream of a capture.
+type decoder struct {
+	p       *proto.Protocol
+	printer *report.Printer
+	skip    int64
+	streams []*captureStream
+}
+
+type captureStream struct {
+	*framers.Splitter[proto.Frame]
+	origin report.Origin
+	seen   int64
+	head   head
+}
+
+// head keeps the first bytes written to it, as a sample for detection.
+type head []byte
+
+func (h *head) Write(p []byte) (int, error) {
+	*h = append(*h, p[:min(len(p), detect.SampleSize-len(*h))]...)
+	return len(p), nil
+}
+
+func (d *decoder) sample() (sample head) {
+	for _, s := range d.streams {
+		_, _ = sample.Write(s.head) // it cannot fail
+	}
+	return sample
+}
+
+// storedReader lets a Scanner see that it reads a file, which needs no goroutine.
+type storedReader struct {
+	io.Reader
+	file *cli.Input
+}
+
+func (r storedReader) Stat() (fs.FileInfo, error) { return r.file.Stat() }
+
+// count takes the totals of raw bytes from a Scanner, with no work for each frame.
+func (d *decoder) count(raw io.Reader, file *cli.Input) error {
+	s := &captureStream{}
+	d.streams = append(d.streams, s)
+	stats, err := d.p.Count(storedReader{io.TeeReader(raw, &s.head), file})
+	d.printer.Totals = report.Totals{Frames: stats.FramesIn, Errors: stats.Damaged, Bytes: stats.BytesIn, DamagedBytes: stats.DamagedBytes}
+	return err
+}
+
+func (d *decoder) decode(file *captureFile) error {
+	for {
+		chunk, err := file.next()
+		if err == nil {
+			err = d.take(chunk)
+		}
+		if err == nil {
+			continue
+		}
+		if !errors.Is(err, cli.ErrInterrupted) {
+			for _, s := range d.streams {
+				d.feed(s, nil, time.Time{}, true)
+			}
+		}
+		return unlessEOF(err)
+	}
+}
+
+func (d *decoder) stream(name string) (*captureStream, error) {
+	for _, s := range d.streams {
+		if s.origin.Stream == name {
+			return s, nil
+		}
+	}
+	splitter, err := framers.NewSplitter(d.p)
+	if err != nil {
+		return nil, err
+	}
+	s := &captureStream{Splitter: splitter, origin: report.Origin{Stream: name, Base: d.skip}}
+	d.streams = append(d.streams, s)
+	return s, nil
+}
+
+func (d *decoder) take(chunk capture.Chunk) error {
+	s, err := d.stream(chunk.Stream)
+	if err != nil {
+		return err
+	}
+	at := chunk.Time
+	if at.IsZero() && chunk.Timed {
+		at, s.origin.Undated = time.Unix(0, 0).Add(chunk.Elapsed), true
+	}
+	if chunk.Gap {
+		d.feed(s, nil, at, true)
+	}
+	if chunk.Fault != 0 {
+		// The bytes still go to the decoder, so this report has none of its own.
+		detail := "the analyser saw: " + chunk.Fault.String()
+		if chunk.Line > 0 {
+			detail += fmt.Sprintf(" (line %d)", chunk.Line)
+		}
+		d.printer.PrintDamage(&framers.Damage{Kind: framers.Malformed, Detail: detail, Offset: s.seen - d.skip, Time: at}, s.origin)
+	}
+	data := chunk.Data[min(max(d.skip-s.seen, 0), int64(len(chunk.Data))):]
+	s.seen += int64(len(chunk.Data))
+	d.printer.Bytes += int64(len(data))
+	_, _ = s.head.Write(data) // it cannot fail
+	d.feed(s, data, at, false)
+	return nil
+}
+
+func (d *decoder) feed(s *captureStream, data []byte, at time.Time, end bool) {
+	for s.Feed(data, at, end); s.Next(); {
+		d.printer.Print(s.Splitter, s.origin)
+	}
+}
+
+// suggest tells what would fit input that was mostly damage to p.
+func suggest(env *cli.Env, p *proto.Protocol, totals report.Totals, sample []byte) {
+	// Formats without a checksum find frames in anything, so less damage than half is a sign too.
+	mostly := 2*totals.DamagedBytes > totals.Bytes
+	if !mostly && (p.ID.FixedCheck() != "none" || totals.Errors < totals.Frames/4) {
+		return
+	}
+	best, ok := detect.Best(detect.Rank(sample))
+	same := best.ID == p.ID && best.Variant == p.Variant && (p.Check == 0 || p.Check.String() == best.Check)
+	switch {
+	case ok && best.Unverified():
+		env.Notef("This is framed as %v, but no known checksum matches; --explain shows the values expected.", best.ID)
+	case ok && !same:
+		env.Notef("This looks like %s. Try: %s", describe(best), best.Flags())
+	case ok || !mostly || totals.Frames > 0 && len(sample) < 256:
+	case detect.IsText(sample):
+		env.Notef("This is plain text. If it spells out bytes, name the notation with --format.")
+	case len(sample) >= 64:
+		env.Notef("No other protocol fits either. Check the baud rate, parity and wiring.")
+	}
+}

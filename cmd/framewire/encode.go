@@ -1,0 +1,101 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+
+	"github.com/spf13/cobra"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/framers"
+)
+
+type encodeOptions struct {
+	proto          proto.Options
+	fields         proto.FieldFlags
+	hex, raw, json bool
+}
+
+func encodeCommand(env *cli.Env) *cobra.Command {
+	var o encodeOptions
+	cmd := &cobra.Command{
+		Use:   "encode -p PROTOCOL [field flags] [flags] [PAYLOAD]",
+		Short: "Build a frame",
+		Long: `Print a frame as a line of hex, or as bytes. PAYLOAD is text, unless --hex is given.
+
+With --json, build a frame for each record on standard input, as decode --json
+prints them. Damage records are skipped, and field flags override the records.`,
+		Example: `  framewire encode -p ken-c --check crc16-6sub8 --from 2 --to 1 hello
+  framewire encode -p b42 --command 7 --value 1000
+  framewire decode -p ken-c --json capture.txt | framewire encode -p ken-b --json`,
+		Args: arguments("[PAYLOAD]"),
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args) },
+	}
+	flags := cmd.Flags()
+	o.proto.Register(flags)
+	flags.BoolVar(&o.hex, "hex", false, "PAYLOAD is hex")
+	flags.BoolVar(&o.raw, "raw", false, "write bytes, not a line of hex")
+	flags.BoolVar(&o.json, "json", false, "read JSON records from standard input")
+	o.fields.Register(flags)
+	return cmd
+}
+
+func (o *encodeOptions) run(ctx context.Context, env *cli.Env, args []string) error {
+	p, err := o.proto.Protocol()
+	switch {
+	case err != nil:
+		return cli.Usage(err)
+	case o.json && (len(args) > 0 || o.hex):
+		return cli.Usagef("--json reads records from standard input, and takes no PAYLOAD or --hex; for a file, use < FILE")
+	case o.json:
+		return o.encodeRecords(ctx, env, p)
+	}
+	draft, err := o.fields.Draft(p)
+	if err == nil && len(args) > 0 {
+		err = draft.SetPayload(args[0], o.hex)
+	}
+	if err == nil {
+		err = o.write(env, draft)
+	}
+	if errors.Is(err, framers.ErrTooLarge) {
+		err = fmt.Errorf("%w (framewire send splits a long payload)", err)
+	}
+	return cli.Usage(err)
+}
+
+func (o *encodeOptions) encodeRecords(ctx context.Context, env *cli.Env, p *proto.Protocol) error {
+	if err := o.fields.Check(p); err != nil {
+		return cli.Usage(err)
+	}
+	records := proto.NewRecords(env.Stdin(ctx), p, &o.fields)
+	for {
+		draft, err := records.Next()
+		if err == nil {
+			err = o.write(env, draft)
+		}
+		switch {
+		case errors.Is(err, io.EOF):
+			if n := records.Skipped(); n > 0 {
+				env.Notef("skipped %s", cli.Count(n, "damage record"))
+			}
+			return nil
+		case err != nil:
+			return fmt.Errorf("line %d: %w", records.Line(), err)
+		}
+	}
+}
+
+func (o *encodeOptions) write(env *cli.Env, draft *proto.Draft) error {
+	wire, err := draft.Wire(nil)
+	if err != nil {
+		return err
+	}
+	if !o.raw {
+		wire = append(proto.AppendHex(nil, wire), '\n')
+	}
+	_, err = env.Out.Write(wire)
+	return err
+}

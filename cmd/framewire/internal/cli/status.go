@@ -1,0 +1,46 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+)
+
+// The exit statuses.
+const (
+	StatusOK     = 0
+	StatusFailed = 1 // damaged input or a failed delivery
+	StatusUsage  = 2 // wrong usage, or a file or endpoint that cannot be opened
+)
+
+// ErrReported ends a command with StatusFailed and no further message, as when
+// damage has been printed among the results.
+var ErrReported = errors.New("failure already reported")
+
+// ErrInterrupted is the error of a command that was stopped before its work was done.
+var ErrInterrupted = errors.New("interrupted")
+
+type usageError struct{ error }
+
+func (e usageError) Unwrap() error { return e.error }
+
+// Usage gives err, unless it is nil, the status StatusUsage.
+func Usage(err error) error {
+	if err == nil {
+		return nil
+	}
+	return usageError{err}
+}
+
+// Usagef is fmt.Errorf with the status StatusUsage.
+func Usagef(format string, args ...any) error { return Usage(fmt.Errorf(format, args...)) }
+
+// Status returns the exit status for a command's error.
+func Status(err error) int {
+	switch {
+	case err == nil:
+		return StatusOK
+	case errors.As(err, new(usageError)):
+		return StatusUsage
+	}
+	return StatusFailed
+}

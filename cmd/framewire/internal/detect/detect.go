@@ -1,0 +1,127 @@
+// Package detect tells which protocol a sample of bytes is.
+//
+// Each protocol gets the cut of the sample into frames and damage that suits it
+// best. Its evidence is the number of bits that this description saves over one
+// that knows no protocol: the logarithm of a likelihood ratio. Chance reaches n
+// bits about once in 2^n tries, however lax the format.
+package detect
+
+import (
+	"cmp"
+	"slices"
+	"unicode"
+	"unicode/utf8"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+const (
+	// SampleSize is the most bytes that Rank looks at.
+	SampleSize = 32 << 10
+	// Threshold is the evidence, in bits, that names a protocol.
+	Threshold = 18
+)
+
+// Candidate is one protocol's account of a sample.
+type Candidate struct {
+	ID proto.ID
+	// Fits reports that the evidence is enough to name this protocol.
+	Fits bool
+	// Bits is the evidence against chance.
+	Bits float64
+	// Frames counts those whose structure is sound, and Checked and Verified
+	// those among them with a checksum and with a right one.
+	Frames, Checked, Verified int
+	// Coverage is the share of the bytes that are in frames.
+	Coverage float64
+	// Start is the offset of the first frame.
+	Start int
+	// Check names the checksum of nearly all frames. It is empty if they differ,
+	// or if no known algorithm gives their values.
+	Check   string
+	Variant proto.Variant
+	// Type is the smallest KEN protocol type that allows the frames.
+	Type ken.Type
+	// HeaderCheck reports KEN-A checksums that cover the header alone.
+	HeaderCheck bool
+	// Largest is the size of the largest payload.
+	Largest int
+}
+
+// Unverified reports that the framing fits but no known checksum does.
+func (c Candidate) Unverified() bool { return 2*c.Verified < c.Checked }
+
+// Rank returns the protocols that find frames in the first SampleSize bytes of
+// sample, the likeliest first. The sample's protocol is known if that one Fits.
+func Rank(sample []byte) []Candidate {
+	sample = sample[:min(len(sample), SampleSize)]
+	if IsText(sample) {
+		return nil
+	}
+	chance := newChance(sample)
+	var list []Candidate
+	for _, id := range proto.All.List() {
+		if c := weigh(id, sample, chance); c.Frames > 0 {
+			list = append(list, c)
+		}
+	}
+	// Every KEN-B or KEN-C frame is a KEN-D frame too, so the stricter format wins.
+	for i, d := range list {
+		stricter := func(c Candidate) bool { return c.ID.Is(proto.KENB|proto.KENC) && c.Fits && c.Coverage > 0.8*d.Coverage }
+		if d.ID == proto.KEND && slices.ContainsFunc(list, stricter) {
+			list[i].Fits = false
+		}
+	}
+	slices.SortStableFunc(list, func(a, b Candidate) int {
+		switch {
+		case a.Fits == b.Fits:
+			return cmp.Compare(b.Bits, a.Bits)
+		case a.Fits:
+			return -1
+		}
+		return 1
+	})
+	return list
+}
+
+// Best returns the protocol that a ranking names, if it names one.
+func Best(ranking []Candidate) (Candidate, bool) {
+	if len(ranking) == 0 || !ranking[0].Fits {
+		return Candidate{}, false
+	}
+	return ranking[0], true
+}
+
+// IsText reports whether sample is UTF-8 text, which may be cut at either end.
+func IsText(sample []byte) bool {
+	for i := 0; i < utf8.UTFMax-1 && len(sample) > 0 && !utf8.RuneStart(sample[0]); i++ {
+		sample = sample[1:]
+	}
+	for utf8.FullRune(sample) {
+		r, n := utf8.DecodeRune(sample)
+		if r == utf8.RuneError && n == 1 || unicode.IsControl(r) && !unicode.IsSpace(r) && r != '\x1b' {
+			return false
+		}
+		sample = sample[n:]
+	}
+	return true
+}
+
+// Flags returns the options of decode or monitor that read the candidate's frames.
+func (c Candidate) Flags() string {
+	const aceRefLimit = 128
+	flags := "-p " + c.ID.String()
+	if c.ID.FixedCheck() == "" && c.Check != "" && c.Check != "none" {
+		if flags += " --check " + c.Check; c.HeaderCheck {
+			flags += " --header-check"
+		}
+	}
+	if c.Variant != 0 {
+		flags += " --variant " + c.Variant.String()
+	}
+	if c.ID == proto.ACERef && c.Largest > aceRefLimit {
+		flags += " --max-size 4096"
+	}
+	return flags
+}

@@ -1,0 +1,202 @@
+package detect
+
+import (
+	"bytes"
+	"cmp"
+	"math"
+	"math/bits"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/framers/ken"
+)
+
+// weigh returns one protocol's best account of the sample.
+func weigh(id proto.ID, sample []byte, chance chance) Candidate {
+	in := inspect.New(proto.Plain(id))
+	frames := find(id, in, sample, chance.against(1))
+	chosen := cut(frames, len(sample), func(*frame) float64 { return 0 })
+	if id == proto.KEND {
+		chosen = cutKEND(frames, chosen, sample)
+	}
+	c := Candidate{ID: id, Frames: len(chosen)}
+	if c.Frames == 0 {
+		return c
+	}
+	c.Start = chosen[0].at
+	c.Variant = commonVariant(in, sample, chosen)
+	strong := c.readHeaders(in, sample, chosen)
+	damage := c.measureDamage(sample, chosen)
+	c.Bits = evidence(id, sample, chosen, chance, damage)
+	if c.Variant != 0 {
+		c.Bits -= 4 // the price of having looked at several
+	}
+
+	// Files with structure of their own beat every null here and there, so
+	// frames with little to check must also make up most of the sample.
+	least := 0.5
+	switch {
+	case c.Unverified():
+		least = 0.85
+	case id == proto.KEND:
+		least = 0.7
+	case 2*strong > c.Frames:
+		least = 0
+	}
+	c.Fits = c.Bits >= Threshold && c.Coverage >= least
+	return c
+}
+
+// commonVariant returns the simplest variant that verifies the most frames, if
+// that is most of those with a checksum.
+func commonVariant(in *inspect.Inspector, sample []byte, chosen []frame) (best proto.Variant) {
+	var votes [2 * proto.SkipLength]int
+	checked := 0
+	for _, f := range chosen {
+		if f.checked {
+			checked++
+		}
+		if !f.matches {
+			continue
+		}
+		found := in.At(sample[f.at:])
+		for v := range votes {
+			if found.Want(proto.Variant(v)) == found.Got {
+				votes[v]++
+			}
+		}
+	}
+	for v, n := range votes {
+		simpler := bits.OnesCount(uint(v)) < bits.OnesCount(uint(best))
+		if 2*n > checked && (n > votes[best] || n == votes[best] && simpler) {
+			best = proto.Variant(v)
+		}
+	}
+	return best
+}
+
+// readHeaders settles which checksums are right, and gathers what the frames
+// have in common. It returns how many have a right CRC of 12 bits or more, or as good.
+func (c *Candidate) readHeaders(in *inspect.Inspector, sample []byte, chosen []frame) (strong int) {
+	checks := map[ken.Check]int{}
+	var sound []ken.Frame
+	for i := range chosen {
+		f := &chosen[i]
+		found := in.At(sample[f.at:])
+		if f.checked {
+			c.Checked++
+			if f.matches = found.Want(c.Variant) == found.Got; !f.matches {
+				continue
+			}
+			if c.Verified++; found.Sum.Bits() >= 12 {
+				strong++
+			}
+		}
+		c.Largest = max(c.Largest, len(found.ACE.Payload))
+		checks[cmp.Or(found.KEN.Check, ken.NoCheck)]++
+		sound = append(sound, found.KEN)
+	}
+	if c.Unverified() {
+		return strong
+	}
+	c.Check = c.ID.FixedCheck()
+	if !c.ID.Is(proto.AnyKEN) {
+		return strong
+	}
+	var common ken.Check
+	for check, n := range checks {
+		if 10*n >= 9*len(sound) { // damage can turn a frame's type into "none"
+			common, c.Check = check, check.String()
+		}
+	}
+	c.Type = ken.TypeOf(c.ID.Format())
+	for _, f := range sound {
+		if common == 0 || cmp.Or(f.Check, ken.NoCheck) == common {
+			c.Type, c.HeaderCheck = c.Type.With(f), c.HeaderCheck || f.HeaderCheck
+		}
+	}
+	return strong
+}
+
+// measureDamage sets the coverage, and returns the cost of saying where the frames are not.
+func (c *Candidate) measureDamage(sample []byte, chosen []frame) (cost float64) {
+	const cutFrame = 127 // bytes at either end that may belong to a frame
+	run := func(size int) float64 { return math.Log2(float64(size)) + 3 }
+	covered, runs, end := 0, 0, c.Start
+	for _, f := range chosen {
+		between := sample[end:f.at]
+		if c.ID == proto.KENA && bytes.Count(between, []byte{0xF3})+bytes.Count(between, []byte{0xFE}) == len(between) {
+			covered += len(between) // legal filler
+		} else if len(between) > 0 {
+			cost += run(len(between))
+			runs++
+		}
+		covered, end = covered+f.size, f.at+f.size
+	}
+	if c.Start > 0 {
+		cost += run(c.Start)
+	}
+	if end < len(sample) {
+		cost += 3
+	}
+	excused := min(c.Start, cutFrame, covered/4) + min(len(sample)-end, cutFrame, covered/4)
+	c.Coverage = float64(covered) / float64(len(sample)-excused)
+	return cost + choices(runs, len(chosen)-1-runs)
+}
+
+// evidence returns the bits that the frames save, less the cost of the damage.
+//
+// Whatever pattern repeats will repeat its chance frames too, so a frame seen
+// before is worth little in a new order and nothing in an old one, except that it
+// makes up for damage.
+func evidence(id proto.ID, sample []byte, chosen []frame, chance chance, damage float64) (total float64) {
+	size := 0
+	for _, f := range chosen {
+		size += f.size
+	}
+	null := chance.against(float64(size) / float64(len(chosen)))
+	slots, seen, orders := map[int]*slot{}, map[string]int{}, map[[3]string]bool{}
+	var order [3]string
+	var right, wrong int
+	for _, f := range chosen {
+		wire := string(sample[f.at : f.at+f.size])
+		order = [3]string{order[1], order[2], wire}
+		switch seen[wire]++; {
+		case seen[wire] == 1:
+			total += f.saved(null, f.matches)
+			f.describe(id, sample, func(i, value int, prior float64) {
+				if slots[i] == nil {
+					slots[i] = &slot{}
+				}
+				slots[i].add(value, prior)
+			})
+			if f.matches {
+				right++
+			} else if f.checked {
+				wrong++
+			}
+		case orders[order]:
+			damage -= max(f.gain, 1)
+		default:
+			total += min(float64(f.size-1), 2)
+		}
+		orders[order] = true
+	}
+	for _, s := range slots {
+		total -= s.cost()
+	}
+	for wire, n := range seen {
+		if n >= 8 && 10*n*len(wire) >= 9*len(sample) && isBeacon(id, []byte(wire)) {
+			total = max(total, 0) + Threshold
+			damage = 0
+		}
+	}
+	return total - choices(right, wrong) - max(damage, 0)
+}
+
+// isBeacon reports whether a sample made of this one frame is more likely a
+// device that repeats itself than a fill of bytes or words.
+func isBeacon(id proto.ID, wire []byte) bool {
+	period := 1 + bytes.Index(bytes.Repeat(wire, 2)[1:], wire)
+	return period == len(wire) && (period > 4 || period > 2 && id != proto.KEND)
+}

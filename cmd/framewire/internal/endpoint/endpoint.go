@@ -1,0 +1,174 @@
+// Package endpoint opens a command's ENDPOINT argument, with the flags that
+// record it and keep it connected.
+package endpoint
+
+import (
+	"context"
+	"errors"
+	"io"
+	"os"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/recording"
+	"github.com/framewire-go/framewire/stream"
+	"github.com/framewire-go/framewire/transport"
+)
+
+// Help lists the forms of an endpoint, for a command's long description.
+const Help = `ENDPOINT is one of:
+  /dev/ttyUSB0, COM3                  a serial port at 115200 8N1
+  serial:///dev/ttyUSB0?baud=9600&parity=even
+  tcp://host:port, udp://host:port, unix:///path
+  tcp-listen://:port, udp-listen://:port   (loopback, unless given a host)
+  pty                                 a new pseudo-terminal; its path is printed
+  -                                   standard input and output`
+
+// Options say how to open an endpoint. The zero value works.
+type Options struct {
+	Record    string
+	Force     bool
+	Reconnect bool
+	IdleGap   time.Duration
+	FrameGap  time.Duration
+}
+
+// Register adds --record, --force and --reconnect.
+func (o *Options) Register(flags *pflag.FlagSet) {
+	flags.StringVar(&o.Record, "record", "", "record the bytes of both directions, with times, in this pcapng `file`")
+	flags.BoolVar(&o.Force, "force", false, "let --record overwrite a file")
+	flags.BoolVar(&o.Reconnect, "reconnect", false, "outlive the peer: reopen the port, dial again or wait for the next")
+}
+
+// RegisterIdleGap adds --idle-gap, for a command that reads frames.
+func (o *Options) RegisterIdleGap(flags *pflag.FlagSet) {
+	flags.DurationVar(&o.IdleGap, "idle-gap", 0, "silence that ends a partial frame (default: to suit the line; negative: never)")
+}
+
+// RegisterFrameGap adds --frame-gap, for a command that writes frames.
+func (o *Options) RegisterFrameGap(flags *pflag.FlagSet) {
+	flags.DurationVar(&o.FrameGap, "frame-gap", 0, "silence to keep after each frame")
+}
+
+// Line is a byte stream with the optional methods that package stream looks for.
+type Line interface {
+	io.ReadWriteCloser
+	ReadSegment(p []byte) (n int, end bool, err error)
+	ByteRate() float64
+	Datagram() bool
+	Watch(func(connected bool, cause error))
+}
+
+// Port is an open endpoint.
+type Port struct {
+	Line
+	// Config is for the Scanner, Writer or Conn on this port.
+	Config stream.Config
+	// Addr is where a listener or pty waits for its peer, and otherwise empty.
+	Addr string
+
+	close func() error
+}
+
+// Close lets written bytes leave, and finishes the recording. Every call waits
+// for that, and returns the same error.
+func (p *Port) Close() error { return p.close() }
+
+// Open opens an endpoint. It tells the user where a listener or pty waits, and
+// of lost and regained connections.
+func (o Options) Open(ctx context.Context, env *cli.Env, name string) (*Port, error) {
+	if err := o.check(); err != nil {
+		return nil, err
+	}
+	p := &Port{Config: stream.Config{IdleGap: o.IdleGap, FrameGap: o.FrameGap}}
+	if name == "-" {
+		std := newStdio(ctx, env)
+		if p.Line = std; std.Size >= 0 && o.IdleGap == 0 {
+			p.Config.IdleGap = -1
+		}
+	} else {
+		port, err := transport.OpenWith(ctx, name, transport.Config{Reconnect: o.Reconnect})
+		if err != nil {
+			return nil, openError(ctx, name, err)
+		}
+		p.Line, p.Addr = port, port.Addr()
+	}
+	if err := o.record(p); err != nil {
+		return nil, cli.Usage(errors.Join(err, p.Line.Close()))
+	}
+	p.close = sync.OnceValue(p.Line.Close)
+	if p.Addr != "" {
+		env.Notef("listening on %s", p.Addr)
+	}
+	if o.Reconnect {
+		p.Watch(func(connected bool, cause error) {
+			if connected {
+				env.Notef("%s: connected", name)
+			} else {
+				env.Notef("%s: not connected (%v); waiting", name, cause)
+			}
+		})
+	}
+	return p, nil
+}
+
+// check comes before the port is opened, which may reset the device on it.
+func (o Options) check() error {
+	info, err := os.Stat(o.Record)
+	switch {
+	case o.FrameGap < 0:
+		return cli.Usagef("--frame-gap cannot be negative")
+	case o.Record == "-":
+		return cli.Usagef("--record needs a file or a named pipe, not standard output")
+	case o.Force && o.Record == "":
+		return cli.Usagef("--force needs --record")
+	case err == nil && info.Mode().IsRegular() && !o.Force:
+		return cli.Usagef("%s exists; choose another name, or add --force to overwrite it", o.Record)
+	}
+	return nil
+}
+
+func openError(ctx context.Context, name string, err error) error {
+	info, statErr := os.Stat(name)
+	switch {
+	case ctx.Err() != nil:
+		return cli.ErrInterrupted
+	case statErr == nil && info.Mode().IsRegular():
+		return cli.Usagef("%s is a file, not a port; framewire decode reads captures, and framewire encode --raw writes frames", name)
+	case strings.Contains(name, "://") && !strings.HasPrefix(name, "serial") && !strings.Contains(name, "-listen:") && !errors.Is(err, transport.ErrConfig):
+		return cli.Usagef("%w; check that the peer is listening, or add --reconnect to wait for it", err)
+	}
+	return cli.Usage(err)
+}
+
+func (o Options) record(p *Port) error {
+	if o.Record == "" {
+		return nil
+	}
+	file, err := recording.Create(o.Record, o.Force)
+	if err != nil {
+		return err
+	}
+	tee, err := recording.NewTee(p.Line, file, recording.Config{IdleGap: p.Config.IdleGap})
+	if err != nil {
+		return errors.Join(err, file.Close())
+	}
+	p.Line = tee
+	return nil
+}
+
+// Named reports whether an argument that could be a file names an endpoint.
+func Named(arg string) bool {
+	path, _, _ := strings.Cut(arg, "?")
+	if info, err := os.Stat(path); err == nil {
+		plain := strings.Contains(" /dev/null /dev/zero /dev/random /dev/urandom /dev/stdin ", " "+path+" ")
+		return info.Mode()&os.ModeCharDevice != 0 && !plain
+	}
+	number, com := strings.CutPrefix(strings.ToUpper(path), "COM")
+	return strings.Contains(path, "://") || path == "pty" || strings.HasPrefix(path, "/dev/") ||
+		com && number != "" && strings.Trim(number, "0123456789:") == ""
+}

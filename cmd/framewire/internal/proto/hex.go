@@ -1,0 +1,61 @@
+package proto
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+)
+
+var errOddHex = errors.New("a byte needs two hex digits, as in 0a")
+
+// HexDecoder reads hex that arrives in pieces. Bytes may be run together or
+// parted by blanks, commas, colons or dashes, and may have 0x or \x before them.
+type HexDecoder struct {
+	last byte // a digit or backslash that waits for the next character; 0 if none
+}
+
+// Append decodes text onto dst.
+func (d *HexDecoder) Append(dst, text []byte) ([]byte, error) {
+	for _, c := range text {
+		switch {
+		case (c == 'x' || c == 'X') && (d.last == '0' || d.last == '\\'):
+			d.last = 0
+		case d.last == '\\':
+			return dst, errors.New("a backslash is not a hex digit")
+		case d.last == 0 && (c == '\\' || nibble(c) >= 0):
+			d.last = c
+		case nibble(c) >= 0:
+			dst, d.last = append(dst, byte(nibble(d.last)<<4|nibble(c))), 0
+		case strings.IndexByte(" \t\r\n,:-", c) < 0:
+			return dst, fmt.Errorf("%q is not a hex digit", []byte{c})
+		case d.last != 0:
+			return dst, errOddHex
+		}
+	}
+	return dst, nil
+}
+
+// End checks that the text so far does not stop inside a byte.
+func (d *HexDecoder) End() error {
+	if d.last != 0 {
+		return errOddHex
+	}
+	return nil
+}
+
+func nibble(c byte) int {
+	if c >= 'A' && c <= 'F' {
+		c += 'a' - 'A'
+	}
+	return strings.IndexByte(hexDigits, c)
+}
+
+// ParseHex reads all of text as a [HexDecoder] does.
+func ParseHex(text string) ([]byte, error) {
+	var d HexDecoder
+	p, err := d.Append(nil, []byte(text))
+	if err != nil {
+		return nil, err
+	}
+	return p, d.End()
+}
