@@ -101,13 +101,15 @@ type Stats struct {
 	EventsDropped int64 // events that found their channel full
 }
 
-// closeLimit bounds the wait for a transport's Close, which can hang with its device.
-const closeLimit = 3 * time.Second
-
-// closeTransport closes c, which may be nil.
+// closeTransport closes c, which may be nil. That can hang with its device, so the
+// wait is bounded, though not below the time that a full kernel buffer takes to leave.
 func closeTransport(c io.Closer) error {
 	if c == nil {
 		return nil
+	}
+	closeLimit := 3 * time.Second
+	if r, ok := c.(rater); ok {
+		closeLimit += Info{ByteRate: r.ByteRate()}.WireTime(4096)
 	}
 	result := make(chan error, 1)
 	go func() { result <- c.Close() }()

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"context"
 	"fmt"
-	"log"
 	"net"
 
 	"github.com/framewire-go/framewire/framers/ken"
@@ -19,7 +18,7 @@ func Example() {
 	defer host.Close()
 
 	if err := device.Send(context.Background(), ken.Frame{From: 5, To: 1, Payload: []byte("21.5 C")}); err != nil {
-		log.Fatal(err)
+		fmt.Println(err)
 	}
 	_ = device.Close()
 
@@ -44,7 +43,7 @@ func ExampleScanner() {
 		}
 	}
 	if err := scanner.Err(); err != nil {
-		log.Fatal(err)
+		fmt.Println(err)
 	}
 	// Output:
 	// noise: no length byte (4 bytes at offset 0)

@@ -1,0 +1,70 @@
+package main
+
+import (
+	"bytes"
+	"encoding/xml"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/stretchr/testify/require"
+)
+
+const sample = `goos: linux
+goarch: amd64
+cpu: Test <CPU>
+BenchmarkMine/proto=slip/size=60/op=scan-2          100  50 ns/op  1240 MB/s  0 allocs/frame  62 wire-B/frame
+BenchmarkMine/proto=slip/size=60/op=scan-2          100  40 ns/op  1550 MB/s  0 allocs/frame  62 wire-B/frame
+BenchmarkMine/proto=slip/size=60/op=scan-2          100  900 ns/op  69 MB/s  0 allocs/frame  62 wire-B/frame
+BenchmarkMine/proto=slip/size=60/op=scan-baseline-2 100  300 ns/op  207 MB/s
+BenchmarkCRC/size=60/op=crc-2                       100  10 ns/op
+BenchmarkCRC/size=60/op=crc-baseline-2              100  190 ns/op
+`
+
+func write(t *testing.T, dir, name, text string) string {
+	name = filepath.Join(dir, name)
+	require.NoError(t, os.WriteFile(name, []byte(text), 0o600))
+	return name
+}
+
+func TestTablesChartAndComparison(t *testing.T) {
+	dir := t.TempDir()
+	doc := write(t, dir, "page.md", "head\n"+beginMark+"stale\n"+endMark+"\ntail\n")
+	var out bytes.Buffer
+	require.NoError(t, run([]string{
+		"-from", write(t, dir, "new", sample), "-old", write(t, dir, "old", strings.Replace(sample, "10 ns", "20 ns", 1)), "-out", dir, "-doc", doc,
+	}, &out, io.Discard))
+	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 50.0 | 1240 | 20.0 | 0 | 300 | 6.00x | – |")
+	require.Contains(t, out.String(), "| 60 | 10.0 | 190 | 19.0x |")
+	require.Contains(t, out.String(), "| CRC size=60 crc | 20.0 | 10.0 | -50% |")
+
+	page, err := os.ReadFile(doc)
+	require.NoError(t, err)
+	require.Regexp(t, `(?s)^head\n.*### Scanning.*\ntail\n$`, string(page))
+	require.NotContains(t, string(page), "stale")
+	picture, err := os.ReadFile(filepath.Join(dir, chartFile))
+	require.NoError(t, err)
+	var svg struct {
+		Text []string `xml:"text"`
+	}
+	require.NoError(t, xml.Unmarshal(picture, &svg))
+	require.Contains(t, svg.Text, "1240 MB/s (6.0x)")
+}
+
+func TestBadInputIsNamed(t *testing.T) {
+	dir := t.TempDir()
+	for want, text := range map[string]string{"no benchmark results": "PASS\n", "raw:2: want a number": "\nBenchmarkX-2 1 fast ns/op\n"} {
+		require.ErrorContains(t, run([]string{"-from", write(t, dir, "raw", text), "-out", dir}, io.Discard, io.Discard), want)
+	}
+}
+
+func TestRunsAUsersOwnBenchmarks(t *testing.T) {
+	if testing.Short() {
+		t.Skip("runs the go command")
+	}
+	var out bytes.Buffer
+	require.NoError(t, run([]string{"-pkg", "../../examples/slip", "-rounds", "1", "-benchtime", "100x", "-out", t.TempDir()}, &out, io.Discard))
+	require.Contains(t, out.String(), "| slip | 120 |")
+}

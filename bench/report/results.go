@@ -1,0 +1,125 @@
+package main
+
+import (
+	"fmt"
+	"math"
+	"os"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// results is a file of benchmark output.
+type results struct {
+	config map[string]string // cpu, goos and so on
+	rows   []*row            // in order of first appearance
+	rounds int
+}
+
+// row is the benchmarks whose names differ only in op=.
+type row struct {
+	family string   // the name after "Benchmark"
+	params []string // the key=value parts of the name, op aside
+	ops    []string // "" if the name has no op
+	units  []string
+	values map[[2]string][]float64 // by op and unit
+}
+
+var (
+	configLine = regexp.MustCompile(`^([a-z]+): (.+)$`)
+	resultLine = regexp.MustCompile(`^Benchmark(\S+?)(?:-(\d+))?\s+\d+\s+(.+)$`)
+)
+
+func load(name string) (*results, error) {
+	raw, err := os.ReadFile(name)
+	if err != nil {
+		return nil, err
+	}
+	r := &results{config: map[string]string{}}
+	for i, line := range strings.Split(string(raw), "\n") {
+		line = strings.TrimSpace(line)
+		if m := configLine.FindStringSubmatch(line); m != nil {
+			r.config[m[1]] = m[2]
+		} else if m := resultLine.FindStringSubmatch(line); m != nil {
+			r.config["procs"] = m[2]
+			if err := r.add(strings.Split(m[1], "/"), strings.Fields(m[3])); err != nil {
+				return nil, fmt.Errorf("%s:%d: %w", name, i+1, err)
+			}
+		}
+	}
+	if len(r.rows) == 0 {
+		return nil, fmt.Errorf("%s has no benchmark results", name)
+	}
+	return r, nil
+}
+
+func (r *results) add(name, fields []string) error {
+	op, ok := strings.CutPrefix(name[len(name)-1], "op=")
+	if ok && len(name) > 1 {
+		name = name[:len(name)-1]
+	} else {
+		op = ""
+	}
+	w := r.find(name[0], name[1:])
+	if w == nil {
+		w = &row{family: name[0], params: name[1:], values: map[[2]string][]float64{}}
+		r.rows = append(r.rows, w)
+	}
+	w.ops = addOnce(w.ops, op)
+	for pair := range slices.Chunk(fields, 2) {
+		v, err := strconv.ParseFloat(pair[0], 64)
+		if err != nil || len(pair) < 2 {
+			return fmt.Errorf("want a number and a unit, not %q", strings.Join(pair, " "))
+		}
+		key := [2]string{op, pair[1]}
+		w.units, w.values[key] = addOnce(w.units, pair[1]), append(w.values[key], v)
+		r.rounds = max(r.rounds, len(w.values[key]))
+	}
+	return nil
+}
+
+func addOnce(list []string, s string) []string {
+	if slices.Contains(list, s) {
+		return list
+	}
+	return append(list, s)
+}
+
+func (r *results) find(family string, params []string) *row {
+	for _, w := range r.rows {
+		if w.family == family && slices.Equal(w.params, params) {
+			return w
+		}
+	}
+	return nil
+}
+
+func (r *results) machine() string {
+	c := r.config
+	parts := []string{c["cpu"], c["procs"] + " cores", c["goos"] + "/" + c["goarch"], c["go"]}
+	return strings.Join(slices.DeleteFunc(parts, func(s string) bool { return s == "" || s == " cores" || s == "/" }), ", ")
+}
+
+// isSuite reports whether w comes from bench.Run.
+func (w *row) isSuite() bool { return slices.Contains(w.ops, "scan") && w.param("proto") != "" }
+
+func (w *row) param(key string) string {
+	for _, p := range w.params {
+		if v, ok := strings.CutPrefix(p, key+"="); ok {
+			return v
+		}
+	}
+	return ""
+}
+
+// median is NaN if there is no such figure, and so is whatever is derived from it.
+func (w *row) median(op, unit string) float64 {
+	v := slices.Sorted(slices.Values(w.values[[2]string{op, unit}]))
+	if len(v) == 0 {
+		return math.NaN()
+	}
+	return (v[(len(v)-1)/2] + v[len(v)/2]) / 2
+}
+
+func (w *row) ns(op string) float64 { return w.median(op, "ns/op") }
