@@ -145,7 +145,7 @@ func (b *bus) begin(t *ticket) {
 	case t.exchange != nil || asks(f) && f.To != ken.Broadcast:
 		b.start(f, true, time.Time{})
 	case t.urgent:
-		b.open = b.open && b.ours
+		b.open = b.open && (b.ours || !b.returning(f))
 		b.wait = 0
 	case b.wait > 0:
 		b.draw(t.began)
@@ -164,17 +164,22 @@ func (b *bus) end(sent bool) {
 	}
 }
 
+// returning reports whether f can be from the one asked to the one who asks.
+func (b *bus) returning(f *ken.Frame) bool {
+	same := func(x, y int) bool { return x == y || x == 0 || y == 0 }
+	return b.open && same(f.From.Int(), b.asked) && same(f.To.Int(), b.asker)
+}
+
 // hear is described at turns.hear.
 func (b *bus) hear(f *ken.Frame, now time.Time) (asked int) {
 	b.expire(now)
 	b.heard, b.stirredSince = now, time.Time{}
 	b.account()
-	from, to := f.From.Int(), f.To.Int()
-	between := b.open && (from == b.asked || from == 0 || b.asked == 0) && (to == b.asker || to == 0 || b.asker == 0)
-	if between && b.ours {
+	back := b.returning(f)
+	if back && b.ours {
 		asked = b.asked
 	}
-	if between && b.question.answeredBy(f) {
+	if back && b.question.answeredBy(f) {
 		if b.open = false; b.ours {
 			b.slots /= 2
 			b.line.free = now // it has left, whatever the estimate said
@@ -182,7 +187,7 @@ func (b *bus) hear(f *ken.Frame, now time.Time) (asked int) {
 	}
 	if b.awaitsReply(f) {
 		// Our own transaction stands unless its peer is the one who asks.
-		if b.rival = now; !b.open || !b.ours || between {
+		if b.rival = now; !b.open || !b.ours || back {
 			b.start(f, false, now.Add(b.timeout))
 		}
 	}

@@ -67,8 +67,8 @@ type Config struct {
 	// numbers of replies, for devices that count their own frames.
 	Unnumbered bool
 	// Path holds the limits of the narrowest format between here and the peers,
-	// if a [Router] is in between. Views then report the lower Payload, Seq and
-	// Parts, so that the stages above send only what can cross.
+	// if a [Router] is in between. Views then report the narrower Protocol,
+	// Payload, Seq and Parts, so that ARQ sends only what can cross.
 	Path framers.Limits
 	// Queue is how many received frames each view holds: 64 by default, 65,536
 	// at most.
@@ -108,6 +108,7 @@ func (c Config) withDefaults() Config {
 // narrow returns info with no more than the path can carry.
 func (c Config) narrow(info stream.Info) stream.Info {
 	if c.Path != (framers.Limits{}) {
+		info.Protocol = max(info.Protocol, c.Path.Protocol) // each letter has less than the one before
 		info.Payload = min(info.Payload, c.Path.Payload)
 		info.Seq = min(info.Seq, c.Path.Seq)
 		info.Parts = min(info.Parts, c.Path.Parts)

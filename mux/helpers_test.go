@@ -8,6 +8,7 @@ import (
 	"sync"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/require"
 	"go.uber.org/goleak"
@@ -41,7 +42,12 @@ var (
 
 // simulate runs a sub-test on simulated time.
 func simulate(t *testing.T, name string, test func(*testing.T)) {
-	t.Run(name, func(t *testing.T) { synctest.Test(t, test) })
+	t.Run(name, func(t *testing.T) {
+		synctest.Test(t, func(t *testing.T) {
+			t.Cleanup(func() { time.Sleep(2 * time.Second) }) // lets the test's own sleepers finish
+			test(t)
+		})
+	})
 }
 
 func eachFormat(t *testing.T, test func(*testing.T, framer)) {

@@ -45,14 +45,14 @@ func answers(f *ken.Frame) bool {
 // question is what is kept of a frame to recognise its reply.
 type question struct {
 	seq    ken.Num
-	header bool // its header asked, so the reply's header must answer
-	ping   bool // it asked for a pong and nothing else
+	ping   bool
+	header bool // its header asked for more than a pong
 }
 
 func questionOf(f *ken.Frame) question {
 	other := *f
 	other.Ping = false
-	return question{seq: f.Seq, header: asks(f), ping: f.Ping && !asks(&other)}
+	return question{seq: f.Seq, ping: f.Ping, header: asks(&other)}
 }
 
 // answeredBy reports whether f can be the reply. Numbers 0 and 1 prove nothing,
@@ -61,12 +61,12 @@ func (q question) answeredBy(f *ken.Frame) bool {
 	switch {
 	case f.Null, q.seq != 0 && f.Seq > 1 && f.Seq != q.seq:
 		return false
-	case q.ping:
-		return f.Pong
+	case f.Pong:
+		return q.ping
 	case q.header:
-		return !f.Pong && (answers(f) || f.Conn == ken.Connected && !asks(f))
+		return answers(f) || f.Conn == ken.Connected && !asks(f)
 	}
-	return !f.Pong
+	return !q.ping
 }
 
 // wireSize returns f's size on the wire, to within a few bytes. Info.Overhead

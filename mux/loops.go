@@ -31,15 +31,21 @@ type loops struct {
 	seed     maphash.Seed
 	window   time.Duration
 	new, old map[uint64]sighting
-	suspects [maxAddr + 1]struct{ origin, back *Port }
+	suspects [maxAddr + 1]struct{ origin, back *place }
 	score    int
 	wary     time.Time
 }
 
+// place stands for a link here, so that one that is gone can be freed.
+type place struct {
+	name string
+	down bool // it is gone, or has lost its connection
+}
+
 // sighting is a frame that was heard lately.
 type sighting struct {
-	origin *Port
-	back   *Port // the latest other link that it was heard on
+	origin *place
+	back   *place // the latest other link that it was heard on
 	until  time.Time
 	// owed counts the copies withheld. If origin shares a wire with another
 	// link, our own copies come back on origin too, and look like repeats: one
@@ -84,7 +90,7 @@ func (l *loops) remember(id uint64, s sighting) {
 
 // sent notes that a frame from origin leaves the wire at a time, which can be long
 // after it was heard.
-func (l *loops) sent(id uint64, origin *Port, at time.Time) {
+func (l *loops) sent(id uint64, origin *place, at time.Time) {
 	s, ok := l.recall(id)
 	if !ok {
 		s.origin = origin
@@ -95,7 +101,7 @@ func (l *loops) sent(id uint64, origin *Port, at time.Time) {
 
 // judge says whether to pass a frame from an address that was heard on p. If it
 // shows a loop, other is a second link that the loop runs through.
-func (l *loops) judge(id uint64, from int, p *Port, now time.Time) (pass bool, other *Port) {
+func (l *loops) judge(id uint64, from int, p *place, now time.Time) (pass bool, other *place) {
 	s, ok := l.recall(id)
 	if !ok || now.After(s.until) || s.origin != p && s.origin.down {
 		s = sighting{origin: p}

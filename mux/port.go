@@ -3,7 +3,6 @@ package mux
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"sync"
@@ -16,8 +15,8 @@ import (
 
 // Port is one link of a [Router].
 type Port struct {
+	*place
 	router *Router
-	name   string
 	link   stream.Link[ken.Frame]
 	info   stream.Info
 	out    *queue[hop]
@@ -27,13 +26,14 @@ type Port struct {
 	done          chan struct{}
 	err, closeErr error // set before done is closed
 
-	// Guarded by router.mu.
-	stats RouterStats
-	down  bool
+	stats RouterStats // guarded by router.mu
 }
 
 func newPort(r *Router, name string, link stream.Link[ken.Frame], info stream.Info) *Port {
-	p := &Port{router: r, name: name, link: link, info: info, out: newQueue[hop](r.config.Queue), done: make(chan struct{})}
+	p := &Port{
+		place: &place{name: name}, router: r, link: link, info: info,
+		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
+	}
 	p.ctx, p.cancel = context.WithCancel(context.Background())
 	return p
 }
@@ -48,7 +48,7 @@ func (p *Port) run() {
 	)
 	writer.Go(p.write)
 	err := follow(p.link, p.ctx.Done(), func(f ken.Frame) {
-		var loop *Port
+		var loop *place
 		hops, loop = p.router.plan(hops[:0], p, f, &slab)
 		if loop != nil && time.Since(reported) >= wariness {
 			reported = time.Now()
@@ -126,44 +126,6 @@ func (p *Port) settle(change func(*RouterStats)) {
 		close(r.idle)
 		r.idle = nil
 	}
-}
-
-// write sends the queue in order, which ARQ between the ends relies on.
-func (p *Port) write() {
-	wire := line{info: p.info}
-	for h := range p.out.items {
-		if p.ctx.Err() != nil {
-			p.settle(func(s *RouterStats) { s.Dropped++ })
-			continue
-		}
-		translate(&h.frame, &h.from.info, &p.info)
-		// A copy can be back before Send returns, or long after it began.
-		began := time.Now()
-		p.expectCopy(&h, began)
-		err := p.link.Send(p.ctx, h.frame)
-		if !errors.Is(err, stream.ErrNotSent) {
-			wire.wrote(&h.frame, began, time.Now())
-			p.expectCopy(&h, wire.free)
-		}
-		switch _, refused := errors.AsType[*framers.FieldError](err); {
-		case err == nil:
-			p.settle(func(s *RouterStats) { s.FramesOut++ })
-		case p.ctx.Err() != nil:
-			p.settle(func(s *RouterStats) { s.Dropped++ })
-		case refused:
-			p.report(notice(fmt.Errorf("cannot carry a frame from %s (from=%v to=%v): %w", h.from.name, h.frame.From, h.frame.To, err)))
-			p.settle(func(s *RouterStats) { s.Refused++ })
-		default:
-			p.report(notice(fmt.Errorf("failed to send a frame from %s: %w", h.from.name, err)))
-			p.settle(func(s *RouterStats) { s.Failed++ })
-		}
-	}
-}
-
-func (p *Port) expectCopy(h *hop, at time.Time) {
-	p.router.mu.Lock()
-	defer p.router.mu.Unlock()
-	p.router.loops.sent(h.id, h.from, at)
 }
 
 // Name returns the name given to [Router.Add].

@@ -96,7 +96,7 @@ func (m *Mux) receive(f ken.Frame, plan []delivery) []delivery {
 	for _, d := range plan {
 		f.Payload = d.payload
 		if d.peer == nil || !d.peer.exchange.offer(&f) {
-			d.to.deliver(f, true)
+			d.to.deliver(f)
 		}
 	}
 	clear(plan)
@@ -171,8 +171,8 @@ func ownEvent(e stream.Event) stream.Event {
 	return e
 }
 
-func (v *view) deliver(f ken.Frame, patient bool) {
-	result := v.frames.put(f, patient)
+func (v *view) deliver(f ken.Frame) {
+	result := v.frames.put(f, true)
 	if result != queued {
 		v.mux.dropped.Add(1)
 	}

@@ -51,6 +51,7 @@ func TestRequestTakesOnlyItsReply(t *testing.T) {
 		"ping":      {ken.Frame{Ping: true}, text("reading"), ken.Frame{Pong: true}},
 		"ack":       {ken.Frame{Seq: 7, ErrCtl: ken.Request}, ken.Frame{Seq: 6, ErrCtl: ken.Ack}, ken.Frame{Seq: 7, ErrCtl: ken.Nack}},
 		"first ack": {ken.Frame{Seq: 14, ErrCtl: ken.Request}, text("reading"), ken.Frame{Seq: 14, ErrCtl: ken.Ack}},
+		"ping, ack": {ken.Frame{Ping: true, ErrCtl: ken.Request}, text("reading"), ken.Frame{Pong: true, ErrCtl: ken.Ack}},
 		"connect":   {ken.Frame{Conn: ken.Ask}, ken.Frame{Pong: true}, ken.Frame{Conn: ken.Connected}},
 		"data":      {text("?"), ken.Frame{Null: true}, text("!")},
 		"broadcast": {text("?"), ken.Frame{To: ken.Broadcast}, text("!")},
@@ -107,6 +108,21 @@ func TestUnnumberedRequest(t *testing.T) {
 		reply, err := peer.Request(t.Context(), text("?"))
 		require.NoError(t, err)
 		assert.EqualValues(t, 9, reply.Seq)
+	})
+}
+
+func TestScanLeavesOtherFramesToTheNode(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newFake(0)
+		node := closing(t, mux.New(l)).Node(1)
+		go func() {
+			<-l.out
+			l.in <- addressed(5, 1, "reading")
+		}()
+		answers, err := node.Scan(t.Context(), ken.Frame{Ping: true}, 1, 5)
+		require.NoError(t, err)
+		assert.Empty(t, answers)
+		assert.Equal(t, []string{"reading"}, texts(node.Frames()))
 	})
 }
 

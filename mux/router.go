@@ -202,7 +202,7 @@ type hop struct {
 
 // plan appends the hops of a frame that was heard on p. It also returns a second
 // link, if the frame shows a loop through that and p.
-func (r *Router) plan(hops []hop, p *Port, f ken.Frame, slab *framers.Slab) ([]hop, *Port) {
+func (r *Router) plan(hops []hop, p *Port, f ken.Frame, slab *framers.Slab) ([]hop, *place) {
 	id, from, now := r.loops.fingerprint(f), f.From.Int(), time.Now()
 	if from < 0 || from > maxAddr {
 		from = 0
@@ -210,7 +210,7 @@ func (r *Router) plan(hops []hop, p *Port, f ken.Frame, slab *framers.Slab) ([]h
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p.count(func(s *RouterStats) { s.FramesIn++ })
-	pass, loop := r.loops.judge(id, from, p, now)
+	pass, loop := r.loops.judge(id, from, p.place, now)
 	if !pass {
 		p.count(func(s *RouterStats) { s.Looped++ })
 		return hops, loop

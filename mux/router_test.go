@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -130,6 +131,47 @@ func TestDeadLinkDoesNotHoldUpTheRest(t *testing.T) {
 		require.NoError(t, r.Flush(t.Context()))
 		assert.GreaterOrEqual(t, time.Since(start), time.Minute)
 		assert.Equal(t, mux.RouterStats{Dropped: 1000}, dead.Stats())
+	})
+}
+
+func TestQueuedFramesShareAWrite(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a := closing(t, mux.NewRouter()), newFake(0)
+		near, far := net.Pipe()
+		out := stream.Open(near, kenC)
+		add(t, r, "a", a)
+		port := add(t, r, "socket", out)
+		var want []string
+		for i := range 50 {
+			a.in <- addressed(1, ken.N(5+i%2*20), fmt.Sprint(i)) // every other is beyond KEN-C
+			if i%2 == 0 {
+				want = append(want, fmt.Sprint(i))
+			}
+			synctest.Wait()
+		}
+		assert.Equal(t, want, texts(closing(t, stream.Open(far, kenC)).Frames()))
+		assert.Equal(t, mux.RouterStats{FramesOut: 25, Refused: 25}, port.Stats())
+		assert.Less(t, out.Stats().Writes, int64(25))
+	})
+}
+
+// unplugged is a transport that fails every write.
+type unplugged struct{ net.Conn }
+
+func (unplugged) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
+
+func TestFailedWritesAreCountedAndReported(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a := closing(t, mux.NewRouter()), newFake(0)
+		near, _ := net.Pipe()
+		add(t, r, "a", a)
+		port := add(t, r, "socket", stream.Open(unplugged{near}, kenC))
+		for i := range 40 {
+			a.in <- addressed(1, 5, fmt.Sprint(i))
+		}
+		assert.Equal(t, 40, notices(r, io.ErrClosedPipe))
+		assert.Equal(t, mux.RouterStats{Failed: 40}, port.Stats())
+		assert.NoError(t, port.Err())
 	})
 }
 

@@ -19,17 +19,14 @@ type Answer struct {
 }
 
 // Scan sends probe once to each address, as [Peer.Request] does, and returns the
-// answers in order of address. With no addresses given, it probes all but 0 and
-// the node's own. After an error it returns the answers so far.
+// answers in order of address. With no addresses given, it probes all but 0. It
+// skips the node's own. After an error it returns the answers so far.
 //
 // A ping suits KEN-A and KEN-B. KEN-C has none: ask for an acknowledgement or use
 // a command of the device's own. On a full-duplex link the probes overlap, so a
 // scan takes about one [Config].ReplyTimeout; on a half-duplex bus it takes one
 // for each silent address.
 func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answer, error) {
-	if err := n.Err(); err != nil {
-		return nil, err
-	}
 	addrs = slices.Compact(slices.Sorted(slices.Values(addrs)))
 	for _, addr := range addrs {
 		if err := checkAddr(n.mux.info, addr); err != nil {
@@ -38,11 +35,10 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answe
 	}
 	if len(addrs) == 0 {
 		for addr := 1; addr <= addrLimit(n.mux.info); addr++ {
-			if addr != n.addr {
-				addrs = append(addrs, addr)
-			}
+			addrs = append(addrs, addr)
 		}
 	}
+	addrs = slices.DeleteFunc(addrs, func(addr int) bool { return addr == n.addr && addr != 0 })
 	found := make([]*Answer, len(addrs))
 	group, probing := errgroup.WithContext(ctx)
 	if n.mux.config.HalfDuplex || n.mux.config.Addressing == ToOnly {
@@ -66,12 +62,20 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answe
 
 // probe uses the address's peer if it has one, and otherwise one of its own.
 func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error) {
+	if err := n.Err(); err != nil {
+		return nil, err
+	}
 	n.mux.mu.Lock()
 	p := n.mux.stations[n.addr].peers[addr]
 	n.mux.mu.Unlock()
 	if p == nil {
 		p = n.Peer(addr)
-		defer p.Close()
+		defer func() {
+			_ = p.Close()
+			for other := range p.Frames() { // would have been the node's
+				n.deliver(other)
+			}
+		}()
 	}
 	reply, took, err := p.request(ctx, f)
 	switch {

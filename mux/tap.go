@@ -47,7 +47,7 @@ func (m *Mux) show(sender *view, f ken.Frame) {
 			m.mu.Lock()
 			own.Payload = m.slab.Copy(f.Payload)
 			m.mu.Unlock()
-			t.deliver(own, true)
+			t.deliver(own)
 		}
 	}
 }

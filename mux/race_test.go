@@ -1,0 +1,5 @@
+//go:build race
+
+package mux_test
+
+func init() { raceDetector = true }
