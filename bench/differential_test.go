@@ -63,7 +63,7 @@ func decodePrefixed(format ken.Format) func([]byte, func(*ken.Frame)) {
 
 var rivals = []rival{
 	rivalOf(kenABinary, decodeKENA), rivalOf(kenAASCII, decodeKENA), rivalOf(kenB, decodePrefixed(ken.B)),
-	rivalOf(kenC, decodePrefixed(ken.C)), rivalOf(kenD, nil), rivalOf(raLink, nil), rivalOf(aceDoc, nil), rivalOf(b42Full, nil),
+	rivalOf(kenC, decodePrefixed(ken.C)), rivalOf(kenD, nil), rivalOf(raLink, nil), rivalOf(aceDoc, nil), rivalOf(b42Mixed, nil),
 }
 
 // noisy returns frames rich in special bytes, a third of them damaged.

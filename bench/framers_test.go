@@ -73,6 +73,17 @@ var (
 			return b42.Frame{Command: 1 + p[0]%15, Data: []byte{p[0] & 63, p[1] & 63, p[2] & 63}}
 		},
 	}
+	// With a fixed count, a byte-wise decoder's every branch is guessed right. Real
+	// traffic mixes commands with 0 to 3 data bytes.
+	b42Mixed = Subject[b42.Frame]{
+		Name: "b42-mixed", Framer: b42.Framer{}, Sizes: b42Full.Sizes,
+		BaselineAppend: b42Full.BaselineAppend, BaselineDecoder: b42Full.BaselineDecoder,
+		Frame: func(p []byte) b42.Frame {
+			f := b42Full.Frame(p)
+			f.Data = f.Data[:p[1]>>6]
+			return f
+		},
+	}
 )
 
 func BenchmarkFramer(b *testing.B) {
@@ -82,4 +93,5 @@ func BenchmarkFramer(b *testing.B) {
 	Run(b, raLink)
 	Run(b, aceDoc)
 	Run(b, b42Full)
+	Run(b, b42Mixed)
 }

@@ -10,6 +10,9 @@ import (
 
 var useKernel = cpu.X86.HasPCLMULQDQ && cpu.X86.HasSSSE3
 
+// useWide lets fold take two blocks a multiplication.
+var useWide = cpu.X86.HasAVX2 && cpu.X86.HasVPCLMULQDQ
+
 // kernelMin is the shortest input that fold takes: one vector.
 const kernelMin = 16
 

@@ -3,12 +3,16 @@
 #include "go_asm.h"
 #include "textflag.h"
 
-// Sixteen bytes read at offset n keep the last n bytes of a vector.
+// Read at offset n (32 bytes) or 16+n (16 bytes), this keeps a vector's last n bytes.
 DATA keepLast<>+0(SB)/8, $0
 DATA keepLast<>+8(SB)/8, $0
-DATA keepLast<>+16(SB)/8, $-1
-DATA keepLast<>+24(SB)/8, $-1
-GLOBL keepLast<>(SB), RODATA|NOPTR, $32
+DATA keepLast<>+16(SB)/8, $0
+DATA keepLast<>+24(SB)/8, $0
+DATA keepLast<>+32(SB)/8, $-1
+DATA keepLast<>+40(SB)/8, $-1
+DATA keepLast<>+48(SB)/8, $-1
+DATA keepLast<>+56(SB)/8, $-1
+GLOBL keepLast<>(SB), RODATA|NOPTR, $64
 
 // WEIGH adds both halves of block, times the weights at address at, to X0.
 #define WEIGH(block, at) \
@@ -29,6 +33,24 @@ GLOBL keepLast<>(SB), RODATA|NOPTR, $32
 	PXOR      X5, acc        \
 	PXOR      X6, acc
 
+// WEIGH2 and STEP2 do the same for two blocks at once. after is the number of
+// bytes between them and SI.
+#define WEIGH2(blocks, after) \
+	VMOVDQU     (kernel_weight+(after+16)*16)(DI)(CX*1), X5         \
+	VINSERTI128 $1, (kernel_weight+after*16)(DI)(CX*1), Y5, Y5 \
+	VPCLMULQDQ  $0x00, Y5, blocks, Y6                               \
+	VPCLMULQDQ  $0x11, Y5, blocks, Y5                               \
+	VPXOR       Y6, Y0, Y0                                          \
+	VPXOR       Y5, Y0, Y0
+
+#define STEP2(acc, at) \
+	VMOVDQU    at, Y5              \
+	VPSHUFB    Y7, Y5, Y5          \
+	VPCLMULQDQ $0x00, Y8, acc, Y6  \
+	VPCLMULQDQ $0x11, Y8, acc, acc \
+	VPXOR      Y5, Y6, Y6          \
+	VPXOR      Y6, acc, acc
+
 // func fold(k *kernel, state uint16, p *byte, n int) uint16
 //
 // X0 is the sum, X1 the block in hand, SI the next input, and CX 16 times the
@@ -38,6 +60,12 @@ TEXT ·fold(SB), NOSPLIT, $0-34
 	MOVWLZX state+8(FP), AX
 	MOVQ    p+16(FP), SI
 	MOVQ    n+24(FP), CX
+	CMPQ    CX, $32
+	JB      narrow
+	CMPB    ·useWide(SB), $0
+	JNE     wide
+
+narrow:
 	MOVOU   kernel_shuffle(DI), X7
 	MOVQ    AX, X0
 	MOVOU   (SI), X1
@@ -65,7 +93,7 @@ tail:
 	JZ     reduce
 	LEAQ   keepLast<>(SB), AX
 	MOVOU  -16(SI)(CX*1), X1
-	MOVOU  (AX)(CX*1), X2
+	MOVOU  16(AX)(CX*1), X2
 	PAND   X2, X1
 	PSHUFB X7, X1
 	WEIGH(X1, kernel_weight(DI))
@@ -119,3 +147,61 @@ step:
 	WEIGH(X3, (kernel_weight+16*16)(DI)(CX*1))
 	MOVO X4, X1
 	JMP  block
+
+wide:
+	VBROADCASTI128 kernel_shuffle(DI), Y7
+	VMOVQ          AX, X0
+	VPXOR          (SI), Y0, Y1
+	VPSHUFB        Y7, Y1, Y1
+	VPXOR          X0, X0, X0
+	ADDQ           $32, SI
+	SUBQ           $32, CX
+	CMPQ           CX, $112
+	JAE            wideLong
+	SHLQ           $4, CX
+
+wideBlock:
+	WEIGH2(Y1, 0)
+	CMPQ    CX, $512
+	JB      wideTail
+	VMOVDQU (SI), Y1
+	VPSHUFB Y7, Y1, Y1
+	ADDQ    $32, SI
+	SUBQ    $512, CX
+	JMP     wideBlock
+
+wideTail:
+	SHRQ    $4, CX
+	JZ      wideSum
+	LEAQ    keepLast<>(SB), AX
+	VMOVDQU -32(SI)(CX*1), Y1
+	VPAND   (AX)(CX*1), Y1, Y1
+	VPSHUFB Y7, Y1, Y1
+	XORL    CX, CX
+	WEIGH2(Y1, 0)
+
+wideSum:
+	VEXTRACTI128 $1, Y0, X1
+	VPXOR        X1, X0, X0
+	VZEROUPPER
+	JMP          reduce
+
+wideLong:
+	VBROADCASTI128 kernel_step(DI), Y8
+	VMOVDQU        (SI), Y2
+	VPSHUFB        Y7, Y2, Y2
+	ADDQ           $32, SI
+	SUBQ           $32, CX
+
+wideStep:
+	STEP2(Y1, (SI))
+	STEP2(Y2, 32(SI))
+	ADDQ $64, SI
+	SUBQ $64, CX
+	CMPQ CX, $64
+	JAE  wideStep
+
+	SHLQ    $4, CX
+	WEIGH2(Y1, 32)
+	VMOVDQA Y2, Y1
+	JMP     wideBlock

@@ -21,6 +21,10 @@ var (
 // Raw return is lent until the next call of either. For an io.Reader, use
 // stream.Scanner, which wraps a Splitter.
 type Splitter[F any] struct {
+	// Refill, if set, lets Next fetch more bytes instead of returning false. It
+	// calls Feed and returns true, or returns false if there are no more.
+	Refill func() bool
+
 	frame  F
 	dec    Decoder[F]
 	window int // the most that dec is shown
@@ -43,6 +47,8 @@ type Splitter[F any] struct {
 	// A verdict that waits while the report before it is out.
 	heldSize  int
 	heldFault *Fault
+
+	frames, reports, damagedBytes int64
 }
 
 // mark gives the time of the bytes from an offset on.
@@ -106,15 +112,18 @@ func (s *Splitter[F]) keepRest() {
 // Next advances to the next frame or damage report. It returns false when it
 // needs more bytes.
 func (s *Splitter[F]) Next() bool {
-	if !s.plain || s.pos >= len(s.data) {
+	pos := s.pos
+	if !s.plain || uint(pos) >= uint(len(s.data)) {
 		return s.next()
 	}
-	view := s.data[s.pos:]
-	view = view[:min(len(view), s.window)]
+	view := s.data[pos:]
+	if len(view) > s.window {
+		view = view[:s.window]
+	}
 	n, fault := s.dec.Decode(&s.frame, view, false)
 	if fault == nil && uint(n-1) < uint(len(view)) {
-		s.start = s.pos
-		s.pos += n
+		s.start, s.pos = pos, pos+n
+		s.frames++
 		return true
 	}
 	s.heldSize, s.heldFault = s.vet(n, fault, len(view), false)
@@ -122,6 +131,16 @@ func (s *Splitter[F]) Next() bool {
 }
 
 func (s *Splitter[F]) next() bool {
+	for !s.step() {
+		if s.Refill == nil || !s.Refill() {
+			return false
+		}
+	}
+	return true
+}
+
+// step is Next for every case but a frame that lies whole in the piece.
+func (s *Splitter[F]) step() bool {
 	s.plain, s.damaged = false, false
 	for {
 		n, fault := s.heldSize, s.heldFault
@@ -147,6 +166,7 @@ func (s *Splitter[F]) next() bool {
 		switch {
 		case fault == nil:
 			s.plain = !s.joined
+			s.frames++
 			return true
 		case fault != Filler || s.open:
 			s.addToReport(fault)
@@ -210,7 +230,15 @@ func (s *Splitter[F]) addToReport(fault *Fault) {
 
 func (s *Splitter[F]) closeReport() bool {
 	s.open, s.damaged = false, true
+	s.reports++
+	s.damagedBytes += s.report.Size
 	return true
+}
+
+// Counts returns the numbers of frames and of damage reports so far, and of the
+// bytes in those reports.
+func (s *Splitter[F]) Counts() (frames, reports, damagedBytes int64) {
+	return s.frames, s.reports, s.damagedBytes
 }
 
 // Frame returns the frame that Next found, or nil if it found damage.

@@ -16,7 +16,6 @@ import (
 // Only Close may be called from another goroutine.
 type Scanner[F any] struct {
 	split framers.Splitter[F]
-	stats Stats
 	src   *source
 	lent  []byte // the piece that split is working on
 	info  Info
@@ -43,27 +42,14 @@ func NewScanner[F any](r io.Reader, framer framers.Framer[F], config Config) *Sc
 	}
 	if s.err == nil {
 		s.split, s.info = *split, config.info(r, framer.Limits())
-		s.src = newSource(r, config.RingSize, s.info.IdleGap)
+		s.src, s.split.Refill = newSource(r, config.RingSize, s.info.IdleGap), s.refill
 	}
 	return s
 }
 
 // Scan waits for the next frame or damage report. It returns false when the
 // input is over or has failed, after all that was read before.
-func (s *Scanner[F]) Scan() bool {
-	for !s.split.Next() {
-		if !s.refill() {
-			return false
-		}
-	}
-	if d := s.split.Damage(); d != nil {
-		s.stats.Damaged++
-		s.stats.DamagedBytes += d.Size
-	} else {
-		s.stats.FramesIn++
-	}
-	return true
-}
+func (s *Scanner[F]) Scan() bool { return s.split.Next() }
 
 func (s *Scanner[F]) refill() bool {
 	if s.err != nil {
@@ -108,8 +94,8 @@ func (s *Scanner[F]) Err() error {
 
 // Stats returns the counts of what has been read.
 func (s *Scanner[F]) Stats() Stats {
-	stats := s.stats
-	stats.BytesIn = s.bytesIn()
+	stats := Stats{BytesIn: s.bytesIn()}
+	stats.FramesIn, stats.Damaged, stats.DamagedBytes = s.split.Counts()
 	return stats
 }
 

@@ -55,7 +55,12 @@ type Framer struct {
 	Checksummers map[ken.Check]checksums.Checksummer
 }
 
-func (c *Framer) maxFrame() int { return cmp.Or(c.MaxFrame, 4096) }
+func (c *Framer) maxFrame() int {
+	if c.MaxFrame == 0 {
+		return 4096
+	}
+	return c.MaxFrame
+}
 
 // Limits implements [framers.Framer].
 func (c Framer) Limits() framers.Limits {

@@ -9,8 +9,6 @@
 package kenb
 
 import (
-	"cmp"
-
 	"github.com/framewire-go/framewire/checksums"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/kenwire"
@@ -58,7 +56,9 @@ func (c Framer) checkFrom() int {
 // Append implements [framers.Framer].
 func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	var err error
-	f.Check = cmp.Or(c.Check, f.Check)
+	if c.Check != 0 {
+		f.Check = c.Check
+	}
 	sum, ok := kenwire.StandardSum(f.Check)
 	if !ok || c.Checksummers != nil {
 		if sum, err = kenwire.Lookup(ken.B, f.Check, c.Checksummers); err != nil {

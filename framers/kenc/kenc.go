@@ -6,8 +6,6 @@
 package kenc
 
 import (
-	"cmp"
-
 	"github.com/framewire-go/framewire/checksums"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/kenwire"
@@ -45,18 +43,27 @@ func (c Framer) Limits() framers.Limits {
 	}, c.Type)
 }
 
+// or is cmp.Or without its loop, which shows in a profile.
+func or[T comparable](v, otherwise T) T {
+	var zero T
+	if v == zero {
+		return otherwise
+	}
+	return v
+}
+
 // Append implements [framers.Framer].
 func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	var err error
-	check := cmp.Or(c.Check, f.Check)
+	check := or(c.Check, f.Check)
 	sum, ok := kenwire.StandardSum(check)
 	if !ok || c.Checksummers != nil {
 		if sum, err = kenwire.Lookup(ken.C, check, c.Checksummers); err != nil {
 			return dst, err
 		}
 	}
-	seq, from, to := cmp.Or(f.Seq, 1), kenwire.Value(f.From), kenwire.Value(f.To)
-	conn, errctl := uint8(cmp.Or(f.Conn, ken.ConnIdle)), uint8(cmp.Or(f.ErrCtl, ken.ErrCtlIdle))
+	seq, from, to := or(f.Seq, 1), kenwire.Value(f.From), kenwire.Value(f.To)
+	conn, errctl := uint8(or(f.Conn, ken.ConnIdle)), uint8(or(f.ErrCtl, ken.ErrCtlIdle))
 	size, part := header+len(f.Payload)+sum.Size(), byte(0x11)
 	switch {
 	case size > kenwire.MaxFrame:

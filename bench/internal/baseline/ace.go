@@ -24,38 +24,34 @@ type ACE struct {
 // Write feeds the decoder.
 func (d *ACE) Write(p []byte) {
 	for _, b := range p {
-		d.feed(b)
-	}
-}
-
-func (d *ACE) feed(b byte) {
-	if !d.escaped {
-		switch {
-		case b == aceStart:
-			d.inside, d.overflow, d.n, d.xor = true, false, 0, 0
-			return
-		case !d.inside:
-			return
-		case b == aceEscape:
-			d.escaped = true
-			return
-		case b == aceStop:
-			d.inside = false
-			if d.n > 0 && d.xor == 0 && !d.overflow {
-				d.frame.Payload = d.buf[:d.n-1]
-				d.OnFrame(&d.frame)
+		if !d.escaped {
+			switch {
+			case b == aceStart:
+				d.inside, d.overflow, d.n, d.xor = true, false, 0, 0
+				continue
+			case !d.inside:
+				continue
+			case b == aceEscape:
+				d.escaped = true
+				continue
+			case b == aceStop:
+				d.inside = false
+				if d.n > 0 && d.xor == 0 && !d.overflow {
+					d.frame.Payload = d.buf[:d.n-1]
+					d.OnFrame(&d.frame)
+				}
+				continue
 			}
-			return
 		}
+		d.escaped = false
+		if d.n == len(d.buf) {
+			d.overflow = true
+			continue
+		}
+		d.buf[d.n] = b
+		d.n++
+		d.xor ^= b
 	}
-	d.escaped = false
-	if d.n == len(d.buf) {
-		d.overflow = true
-		return
-	}
-	d.buf[d.n] = b
-	d.n++
-	d.xor ^= b
 }
 
 // AppendACE encodes a frame.

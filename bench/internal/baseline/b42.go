@@ -14,26 +14,22 @@ type B42 struct {
 // Write feeds the decoder.
 func (d *B42) Write(p []byte) {
 	for _, b := range p {
-		d.feed(b)
+		switch seq := b >> 6; {
+		case b == 0 || seq != 0 && seq != d.next:
+			d.next = 0
+			continue
+		case seq == 0:
+			d.frame.Command, d.count, d.next = b&15, b>>4, 0
+		default:
+			d.data[seq-1] = b & 63
+		}
+		if d.next < d.count {
+			d.next++
+			continue
+		}
+		d.next, d.frame.Data = 0, d.data[:d.count]
+		d.OnFrame(&d.frame)
 	}
-}
-
-func (d *B42) feed(b byte) {
-	switch seq := b >> 6; {
-	case b == 0 || seq != 0 && seq != d.next:
-		d.next = 0
-		return
-	case seq == 0:
-		d.frame.Command, d.count, d.next = b&15, b>>4, 0
-	default:
-		d.data[seq-1] = b & 63
-	}
-	if d.next < d.count {
-		d.next++
-		return
-	}
-	d.next, d.frame.Data = 0, d.data[:d.count]
-	d.OnFrame(&d.frame)
 }
 
 // AppendB42 encodes a frame.

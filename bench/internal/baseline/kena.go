@@ -35,7 +35,47 @@ type KENA struct {
 // Write feeds the decoder.
 func (d *KENA) Write(p []byte) {
 	for _, b := range p {
-		if !d.feed(b) {
+		if d.state == aHunt {
+			if b == 0xFB {
+				d.state, d.n, d.frame, d.seen = aCheckType, 1, ken.Frame{Check: ken.CRC16}, 0
+			}
+			continue
+		}
+		d.buf[d.n] = b
+		d.n++
+		ok := true
+		switch d.state {
+		case aCheckType:
+			d.state, ok = aHeader, b == 0x8A
+		case aHeader:
+			ok = d.header(b)
+		case aValue:
+			d.state, ok = aHeader, b < 0x80 && d.value(d.pending, b)
+		case aPart:
+			d.state, d.frame.Part, ok = aParts, b, b > 0 && b < 0x80
+		case aParts:
+			d.state, d.frame.Parts, ok = aHeader, b, b == 0 || b < 0x80 && b >= d.frame.Part
+		case aText:
+			ok = b < 0x80 || d.endOfData(b)
+		case aBinary:
+			if d.n-d.start == d.length {
+				d.state = aCheckFlag
+			}
+		case aCheckFlag:
+			ok = d.endOfData(b)
+		case aCheck:
+			if d.nibbles--; d.nibbles == 0 {
+				d.state = aEnd
+			}
+			d.check, ok = d.check<<4|uint16(b&15), int(b>>4) == d.nibbles
+		case aEnd:
+			if ok = b == 0xFE && kenCRC.sum(0, d.buf[1:d.n-5]) == d.check; ok {
+				d.state = aHunt
+				d.OnFrame(&d.frame)
+				continue
+			}
+		}
+		if !ok || d.n == len(d.buf) {
 			d.retry()
 		}
 	}
@@ -53,58 +93,6 @@ func (d *KENA) retry() {
 	rest := append([]byte(nil), d.buf[1:d.n]...)
 	d.state = aHunt
 	d.Write(rest)
-}
-
-func (d *KENA) feed(b byte) bool {
-	if d.state == aHunt {
-		if b == 0xFB {
-			d.state, d.n, d.frame, d.seen = aCheckType, 1, ken.Frame{Check: ken.CRC16}, 0
-		}
-		return true
-	}
-	d.buf[d.n] = b
-	d.n++
-	if d.n == len(d.buf) && d.state != aEnd {
-		return false
-	}
-	switch d.state {
-	case aCheckType:
-		d.state = aHeader
-		return b == 0x8A
-	case aHeader:
-		return d.header(b)
-	case aValue:
-		d.state = aHeader
-		return b < 0x80 && d.value(d.pending, b)
-	case aPart:
-		d.state, d.frame.Part = aParts, b
-		return b > 0 && b < 0x80
-	case aParts:
-		d.state, d.frame.Parts = aHeader, b
-		return b == 0 || b < 0x80 && b >= d.frame.Part
-	case aText:
-		return b < 0x80 || d.endOfData(b)
-	case aBinary:
-		if d.n-d.start == d.length {
-			d.state = aCheckFlag
-		}
-	case aCheckFlag:
-		return d.endOfData(b)
-	case aCheck:
-		d.nibbles--
-		d.check = d.check<<4 | uint16(b&15)
-		if d.nibbles == 0 {
-			d.state = aEnd
-		}
-		return int(b>>4) == d.nibbles
-	case aEnd:
-		if b != 0xFE || kenCRC.sum(0, d.buf[1:d.n-5]) != d.check {
-			return false
-		}
-		d.state = aHunt
-		d.OnFrame(&d.frame)
-	}
-	return true
 }
 
 func (d *KENA) endOfData(b byte) bool {

@@ -16,7 +16,14 @@ type Prefixed struct {
 // Write feeds the decoder.
 func (d *Prefixed) Write(p []byte) {
 	for _, b := range p {
-		if !d.feed(b) {
+		if d.n == 0 {
+			if b < 0x82 {
+				continue
+			}
+			d.size = int(b & 0x7F)
+		}
+		d.buf[d.n] = b
+		if d.n++; d.n == d.size && !d.finish() {
 			d.retry()
 		}
 	}
@@ -36,17 +43,7 @@ func (d *Prefixed) retry() {
 	d.Write(rest)
 }
 
-func (d *Prefixed) feed(b byte) bool {
-	if d.n == 0 {
-		if b < 0x82 {
-			return true
-		}
-		d.size = int(b & 0x7F)
-	}
-	d.buf[d.n] = b
-	if d.n++; d.n < d.size {
-		return true
-	}
+func (d *Prefixed) finish() bool {
 	p := d.buf[:d.n]
 	if d.Format == ken.D {
 		d.frame = ken.Frame{From: ken.N(int(p[1] >> 4)), To: ken.N(int(p[1] & 15)), Payload: p[2:]}

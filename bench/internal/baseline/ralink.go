@@ -16,25 +16,21 @@ type RALink struct {
 // Write feeds the decoder.
 func (d *RALink) Write(p []byte) {
 	for _, b := range p {
-		d.feed(b)
-	}
-}
-
-func (d *RALink) feed(b byte) {
-	switch {
-	case b == 0xFF && !d.escaped:
-		d.escaped = true
-	case b == 0xFF || !d.escaped:
-		d.escaped = false
-		if d.n < len(d.buf) {
-			d.buf[d.n] = b
-			d.n++
+		switch {
+		case b == 0xFF && !d.escaped:
+			d.escaped = true
+		case b == 0xFF || !d.escaped:
+			d.escaped = false
+			if d.n < len(d.buf) {
+				d.buf[d.n] = b
+				d.n++
+			}
+		default:
+			if d.finish(b, d.buf[:d.n]) {
+				d.OnFrame(&d.frame)
+			}
+			d.escaped, d.n = false, 0
 		}
-	default:
-		if d.finish(b, d.buf[:d.n]) {
-			d.OnFrame(&d.frame)
-		}
-		d.escaped, d.n = false, 0
 	}
 }
 

@@ -82,6 +82,16 @@ func (p *Prefixed) Recover(parser Parser, f *ken.Frame, data []byte, end bool, n
 		}
 		fault = falseHead
 	}
+	if fault != falseHead {
+		// What fails next joins this report, so pass over it here, cheaply.
+		for ; skip < len(data) && skip != p.ahead; skip++ {
+			if data[skip] >= LengthBit {
+				if _, fault := parser.Parse(&p.inner, data[skip:]); fault == nil {
+					break
+				}
+			}
+		}
+	}
 	p.Lost, p.ahead = true, max(p.ahead-skip, -1)
 	return skip, fault
 }
