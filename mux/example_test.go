@@ -35,7 +35,7 @@ func Example() {
 	for addr := 5; addr <= 6; addr++ {
 		reply, err := host.Peer(1, addr).Request(ctx, ken.Frame{Payload: []byte("read")})
 		if err != nil {
-			log.Fatal(err)
+			log.Panic(err)
 		}
 		fmt.Printf("node %v: %s\n", reply.From, reply.Payload)
 	}
@@ -56,14 +56,14 @@ func ExampleRouter() {
 	router := mux.NewRouter()
 	defer router.Close()
 	if _, err := router.Add("serial", stream.Open(serial, kenc.Framer{})); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	if _, err := router.Add("socket", stream.Open(socket, kena.Framer{}), 1); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 
 	if err := sensor.Send(context.Background(), ken.Frame{From: 5, To: 1, Payload: []byte("21.5 C")}); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 	fmt.Println(<-host.Frames())
 	fmt.Printf("%+v\n", router.Routes())
@@ -90,7 +90,7 @@ func ExampleDispatcher() {
 func ExampleB42() {
 	commands := mux.B42{OnError: func(err *mux.B42Error) { fmt.Println(err) }}
 	if err := commands.Handle(3, func(f b42.Frame) { fmt.Println("dial at", f.Value()) }, 2); err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
 
 	// A program would call commands.Serve(ctx, link).

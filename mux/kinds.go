@@ -55,11 +55,11 @@ func questionOf(f *ken.Frame) question {
 	return question{seq: f.Seq, ping: f.Ping, header: asks(&other)}
 }
 
-// answeredBy reports whether f can be the reply. Numbers 0 and 1 prove nothing,
-// since a device that does not number its frames writes those.
+// answeredBy reports whether f can be the reply. A device that does not number
+// its frames writes 0 or 1, but an acknowledgement's 1 is meant.
 func (q question) answeredBy(f *ken.Frame) bool {
 	switch {
-	case f.Null, q.seq != 0 && f.Seq > 1 && f.Seq != q.seq:
+	case f.Null, q.seq > 0 && f.Seq != q.seq && (f.Seq > 1 || f.Seq == 1 && acknowledges(f)):
 		return false
 	case f.Pong:
 		return q.ping

@@ -141,7 +141,8 @@ func (l *loops) judge(id uint64, from int, p *place, now time.Time) (pass bool, 
 	if pass {
 		s.until = later(s.until, now.Add(l.window))
 	}
-	if other != nil {
+	// Wariness must not prolong itself, or a false alarm would never end.
+	if other != nil && (from != 0 || now.After(l.wary)) {
 		l.wary = now.Add(wariness)
 	}
 	l.remember(id, s)

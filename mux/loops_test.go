@@ -127,6 +127,27 @@ func TestUnaddressedEndsAreNotALoop(t *testing.T) {
 	})
 }
 
+func TestFalseAlarmEnds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a, b, _ := threeWay(t)
+		echoed := func(s string) bool {
+			a.in <- text(s)
+			counts(b)
+			b.in <- text(s)
+			return counts(a)[0] == 1
+		}
+		for range 40 {
+			echoed("same")
+		}
+		assert.Equal(t, 1, notices(r, mux.ErrLoop))
+		for i := range 11 {
+			time.Sleep(time.Second)
+			echoed(fmt.Sprint(i))
+		}
+		assert.True(t, echoed("last"))
+	})
+}
+
 func TestMovedDeviceIsNotALoop(t *testing.T) {
 	for name, c := range map[string]struct {
 		pause   time.Duration

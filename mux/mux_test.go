@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -314,13 +316,37 @@ func TestEventsAndEnds(t *testing.T) {
 	})
 }
 
+func TestViewsComeAndGoUnderTraffic(t *testing.T) {
+	near, far := net.Pipe()
+	m, other := mux.NewWith(stream.Open(near, kenA), mux.Config{Queue: 1}), mux.New(stream.Open(far, kenA))
+	var all sync.WaitGroup
+	for addr := 2; addr < 6; addr++ {
+		device := other.Node(addr)
+		all.Go(func() { echo(t.Context(), device) })
+	}
+	var users sync.WaitGroup
+	for addr := 2; addr < 6; addr++ {
+		users.Go(func() {
+			for range 50 {
+				peer, tap := m.Peer(1, addr), m.Watch()
+				assert.NoError(t, peer.Send(t.Context(), text("x")))
+				all.Go(func() { _, _ = peer.Request(t.Context(), text("y")) })
+				assert.NoError(t, errors.Join(tap.Close(), peer.Close()))
+			}
+		})
+	}
+	users.Wait()
+	assert.NoError(t, errors.Join(m.Close(), other.Close()))
+	all.Wait()
+}
+
 func TestNoAllocationPerFrame(t *testing.T) {
-	for name, rate := range map[string]float64{"socket": 0, "serial": 1e9} {
+	for name, rate := range map[string]float64{"socket": 0, "serial": 1e9, "bus": 1e9} {
 		t.Run(name, func(t *testing.T) {
 			l := newFake(1)
 			l.info.ByteRate = rate
-			m := closing(t, mux.NewWith(l, mux.Config{ReplyTimeout: time.Hour}))
-			peer, frame := m.Peer(1, 5), ken.Frame{From: 5, To: 1, Payload: make([]byte, 60)}
+			m := closing(t, mux.NewWith(l, mux.Config{HalfDuplex: name == "bus", Turnaround: 1}))
+			peer, frame := m.Peer(1, 5), ken.Frame{From: 5, To: 1, Pong: name == "bus", Payload: make([]byte, 60)}
 			for _, ctx := range []context.Context{context.Background(), t.Context()} {
 				// AllocsPerRun rounds down, so each run is many frames.
 				assert.Zero(t, testing.AllocsPerRun(20, func() {

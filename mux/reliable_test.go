@@ -37,11 +37,11 @@ func message(addr, i int) []byte { return fmt.Appendf(nil, "\xfb\xfenode %d, mes
 func TestReliableConnectionsOnOneNoisyBus(t *testing.T) {
 	const host, dead, stuck = 1, 4, 9
 	for _, c := range []struct {
-		framer   framer
-		messages int
-	}{{kenC, scaled(40, 8)}, {kenA, scaled(2, 1)}} {
-		last := c.framer.Limits().Addr
-		simulate(t, fmt.Sprintf("%d %s nodes", last-1, c.framer.Limits().Protocol), func(t *testing.T) {
+		framer          framer
+		nodes, messages int
+	}{{kenC, 14, scaled(40, 8)}, {kenA, scaled(126, 24), 2}} {
+		last := host + c.nodes
+		simulate(t, fmt.Sprintf("%d %s nodes", c.nodes, c.framer.Limits().Protocol), func(t *testing.T) {
 			bus := newBus(t, sim.Config{Seed: 5, BitErrorRate: 1e-4, BurstRate: 1e-4, DropRate: 1e-4, InsertRate: 1e-4})
 			hostMux := mux.NewWith(drop(t, bus, c.framer), halfDuplex)
 			reliable, start := arq.Config{Connect: true}, time.Now()
@@ -218,10 +218,8 @@ func TestReliableTransferAcrossARouter(t *testing.T) {
 				_, err := conn.Ping(t.Context())
 				assert.NoError(t, err)
 			}
-			start := time.Now()
 			transfer(t, connC, connA, scaled(40_000, 10_000))
 			transfer(t, connA, connC, scaled(40_000, 10_000))
-			t.Logf("%v: %+v", time.Since(start), r.Stats())
 
 			assert.Positive(t, connA.Stats().Resent+connC.Stats().Resent)
 			assert.Zero(t, r.Stats().Refused+r.Stats().Looped+r.Stats().Dropped)

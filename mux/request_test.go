@@ -48,13 +48,13 @@ func TestLateReplyIsNotTheNextOne(t *testing.T) {
 
 func TestRequestTakesOnlyItsReply(t *testing.T) {
 	for name, c := range map[string]struct{ request, other, reply ken.Frame }{
-		"ping":      {ken.Frame{Ping: true}, text("reading"), ken.Frame{Pong: true}},
-		"ack":       {ken.Frame{Seq: 7, ErrCtl: ken.Request}, ken.Frame{Seq: 6, ErrCtl: ken.Ack}, ken.Frame{Seq: 7, ErrCtl: ken.Nack}},
-		"first ack": {ken.Frame{Seq: 14, ErrCtl: ken.Request}, text("reading"), ken.Frame{Seq: 14, ErrCtl: ken.Ack}},
-		"ping, ack": {ken.Frame{Ping: true, ErrCtl: ken.Request}, text("reading"), ken.Frame{Pong: true, ErrCtl: ken.Ack}},
-		"connect":   {ken.Frame{Conn: ken.Ask}, ken.Frame{Pong: true}, ken.Frame{Conn: ken.Connected}},
-		"data":      {text("?"), ken.Frame{Null: true}, text("!")},
-		"broadcast": {text("?"), ken.Frame{To: ken.Broadcast}, text("!")},
+		"ping":       {ken.Frame{Ping: true}, text("reading"), ken.Frame{Pong: true}},
+		"ack":        {ken.Frame{Seq: 7, ErrCtl: ken.Request}, ken.Frame{Seq: 6, ErrCtl: ken.Ack}, ken.Frame{Seq: 7, ErrCtl: ken.Nack}},
+		"second ack": {ken.Frame{Seq: 2, ErrCtl: ken.Request}, ken.Frame{Seq: 1, ErrCtl: ken.Ack}, ken.Frame{Seq: 2, ErrCtl: ken.Ack}},
+		"ping, ack":  {ken.Frame{Ping: true, ErrCtl: ken.Request}, text("reading"), ken.Frame{Pong: true, ErrCtl: ken.Ack}},
+		"connect":    {ken.Frame{Conn: ken.Ask}, ken.Frame{Pong: true}, ken.Frame{Conn: ken.Connected}},
+		"data":       {text("?"), ken.Frame{Null: true}, text("!")},
+		"broadcast":  {text("?"), ken.Frame{To: ken.Broadcast}, text("!")},
 	} {
 		simulate(t, name, func(t *testing.T) {
 			l := newFake(0)

@@ -1,0 +1,42 @@
+package mux
+
+import (
+	"testing"
+
+	"github.com/stretchr/testify/require"
+	"pgregory.net/rapid"
+
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/framers/kena"
+	"github.com/framewire-go/framewire/framers/kenb"
+	"github.com/framewire-go/framewire/framers/kenc"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// A bus's timing rests on knowing a frame's size without encoding it.
+func TestWireSize(t *testing.T) {
+	formats := []framers.Framer[ken.Frame]{kena.Framer{Check: ken.CRC16}, kenb.Framer{Check: ken.CRC8}, kenc.Framer{Check: ken.CRC12}}
+	generate := func(limits framers.Limits) *rapid.Generator[ken.Frame] {
+		return rapid.Custom(func(t *rapid.T) ken.Frame {
+			number := func(label string, most int) ken.Num { return ken.Num(rapid.IntRange(0, most).Draw(t, label)) }
+			part := uint8(number("part", 1))
+			return ken.Frame{
+				Seq: number("seq", limits.Seq), From: number("from", limits.Addr), To: number("to", limits.Addr),
+				Conn: ken.Conn(number("conn", 1)) * ken.Ask, ErrCtl: ken.ErrCtl(number("errctl", 1)) * ken.Ack,
+				Data: ken.DataType(number("data", 1)) * ken.Binary, Part: part, Parts: part,
+				Payload: make([]byte, number("size", limits.Payload)),
+			}
+		})
+	}
+	for _, format := range formats {
+		info := stream.Info{Limits: format.Limits()}
+		frames := generate(info.Limits)
+		for seed := range 300 {
+			f := frames.Example(seed)
+			wire, err := format.Append(nil, f)
+			require.NoError(t, err)
+			require.Equal(t, len(wire), wireSize(&info, &f), "%s: %v", info.Protocol, f)
+		}
+	}
+}
