@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -24,7 +25,7 @@ const (
 	// detectSamples is how many samples of a capture are tried before giving up.
 	detectSamples = 32
 	// A live line is left once it has given this many frames and this much evidence.
-	enoughFrames, enoughBits = 20, 100
+	enoughFrames, enoughBits = 20, 40
 )
 
 type detectOptions struct {
@@ -248,6 +249,8 @@ func (d detection) printUnknown(env *cli.Env) {
 	switch {
 	case len(d.sample) == 0:
 		advice = "There was nothing to judge."
+	case len(d.sample) > 1 && bytes.Count(d.sample, d.sample[:1]) == len(d.sample):
+		advice = fmt.Sprintf("Every byte is %02x. Check the baud rate and wiring.", d.sample[0])
 	case detect.IsText(d.sample):
 		advice = "This is plain text. If it spells out bytes, name the notation with --format."
 	case len(d.sample) < 256:

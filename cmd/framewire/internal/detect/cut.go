@@ -18,7 +18,8 @@ type frame struct {
 }
 
 // find returns the frames at every offset, overlapping or not.
-func find(id proto.ID, in *inspect.Inspector, sample []byte, n null) (frames []frame) {
+func find(id proto.ID, in *inspect.Inspector, sample []byte, chance chance) (frames []frame) {
+	uniform, learned := chance[0], chance.against(1)
 	for at := range sample {
 		found := in.At(sample[at:])
 		if found == nil {
@@ -28,7 +29,8 @@ func find(id proto.ID, in *inspect.Inspector, sample []byte, n null) (frames []f
 		if f.matches = len(found.Variants()) > 0; id.Is(proto.AnyACE) && !f.matches {
 			continue // two delimiters alone are too common
 		}
-		f.gain = f.saved(n, f.matches)
+		// A null learns a header that recurs, and at this stage the protocol has not.
+		f.gain = max(f.saved(uniform, f.matches), f.saved(learned, f.matches))
 		f.describe(id, sample, func(_, _ int, prior float64) { f.gain += math.Log2(prior) })
 		frames = append(frames, f)
 	}

@@ -50,12 +50,12 @@ type Candidate struct {
 }
 
 // Unverified reports that the framing fits but no known checksum does.
-func (c Candidate) Unverified() bool { return 2*c.Verified < c.Checked }
+func (c Candidate) Unverified() bool { return 2*c.Verified < c.Checked && 2*c.Checked > c.Frames }
 
 // Rank returns the protocols that find frames in the first SampleSize bytes of
 // sample, the likeliest first. The sample's protocol is known if that one Fits.
 func Rank(sample []byte) []Candidate {
-	sample = sample[:min(len(sample), SampleSize)]
+	sample, lead := trimPadding(sample[:min(len(sample), SampleSize)])
 	if IsText(sample) {
 		return nil
 	}
@@ -63,6 +63,7 @@ func Rank(sample []byte) []Candidate {
 	var list []Candidate
 	for _, id := range proto.All.List() {
 		if c := weigh(id, sample, chance); c.Frames > 0 {
+			c.Start += lead
 			list = append(list, c)
 		}
 	}
@@ -83,6 +84,26 @@ func Rank(sample []byte) []Candidate {
 		return 1
 	})
 	return list
+}
+
+// trimPadding removes a long run of one byte from either end, as a line held in
+// break or an erased flash leaves. It returns how much went from the start.
+func trimPadding(sample []byte) (rest []byte, lead int) {
+	const long = 256
+	end := len(sample)
+	for lead < end && sample[lead] == sample[0] {
+		lead++
+	}
+	if lead < long {
+		lead = 0
+	}
+	for end > lead && sample[end-1] == sample[len(sample)-1] {
+		end--
+	}
+	if len(sample)-end < long {
+		end = len(sample)
+	}
+	return sample[lead:end], lead
 }
 
 // Best returns the protocol that a ranking names, if it names one.

@@ -14,7 +14,7 @@ import (
 // weigh returns one protocol's best account of the sample.
 func weigh(id proto.ID, sample []byte, chance chance) Candidate {
 	in := inspect.New(proto.Plain(id))
-	frames := find(id, in, sample, chance.against(1))
+	frames := find(id, in, sample, chance)
 	chosen := cut(frames, len(sample), func(*frame) float64 { return 0 })
 	if id == proto.KEND {
 		chosen = cutKEND(frames, chosen, sample)
@@ -68,7 +68,7 @@ func commonVariant(in *inspect.Inspector, sample []byte, chosen []frame) (best p
 	}
 	for v, n := range votes {
 		simpler := bits.OnesCount(uint(v)) < bits.OnesCount(uint(best))
-		if 2*n > checked && (n > votes[best] || n == votes[best] && simpler) {
+		if 2*n > checked && 4*n > len(chosen) && (n > votes[best] || n == votes[best] && simpler) {
 			best = proto.Variant(v)
 		}
 	}

@@ -1,0 +1,178 @@
+package main
+
+import (
+	"io"
+	"net"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+)
+
+// exampleOutput has, for each command, what every one of its examples must print on one stream or the other.
+var exampleOutput = map[string]string{
+	"framewire": `ken-c with crc16-6sub8|Shed`,
+	"decode":    `Shed|"frames":3|xor8 01, correct`,
+	"detect":    `ken-c.*crc16-6sub8`,
+	"encode":    `(?m)^[0-9a-f]{6,}$`,
+	"monitor":   `Shed|53686564`,
+	"ports":     `PORT|"name"|no serial ports`,
+	"replay":    `played 56 bytes|Shed`,
+	"send":      `sent [12] frames?`,
+}
+
+// endless lists the commands that run until they are interrupted.
+var endless = []string{"monitor"}
+
+// TestHelpExamples runs each line of each command's examples, with a real pty
+// for /dev/ttyUSB0 and a loopback server for tcp://localhost:4000.
+func TestHelpExamples(t *testing.T) {
+	_, env := cli.New(t.Context(), cli.Streams{Getenv: noEnvironment})
+	defer env.Out.Close()
+	var walk func(cmd *cobra.Command)
+	walk = func(cmd *cobra.Command) {
+		t.Run(cmd.Name(), func(t *testing.T) {
+			require.NotEmpty(t, cmd.Example, "every command needs an example")
+			require.Contains(t, exampleOutput, cmd.Name(), "say in exampleOutput what its examples print")
+			help := succeed(t, "", strings.TrimPrefix(cmd.CommandPath(), "framewire")+" --help")
+			for line := range strings.Lines(cmd.Example) {
+				assert.Contains(t, help, line)
+				assert.Contains(t, line, cmd.CommandPath())
+				t.Run("", func(t *testing.T) { assert.Regexp(t, exampleOutput[cmd.Name()], runExample(t, line), line) })
+			}
+		})
+		for _, sub := range cmd.Commands() {
+			walk(sub)
+		}
+	}
+	walk(rootCommand(env))
+}
+
+// runExample is a shell that knows echo, "|" and "<". It returns all that the last command printed.
+func runExample(t *testing.T, line string) string {
+	frames := readFile(t, captures, "raw.bin")
+	t.Chdir(t.TempDir())
+	writeFile(t, "capture.txt", readFile(t, captures, "spaced.txt"))
+	writeFile(t, "commands.txt", "start\nstop\n")
+	succeed(t, frames, "monitor -p ken-c --record session.pcapng -")
+
+	var last result
+	for stage := range strings.SplitSeq(strings.TrimSpace(line), " | ") {
+		stage, path, redirected := strings.Cut(stage, " < ")
+		if redirected {
+			last.out = readFile(t, path)
+		}
+		words := strings.Fields(stage)
+		if words[0] == "echo" {
+			last.out = strings.Join(words[1:], " ") + "\n"
+			continue
+		}
+		require.Equal(t, "framewire", words[0])
+		for i, word := range words {
+			words[i] = exampleEndpoint(t, word, frames)
+		}
+		p := start(t, strings.NewReader(last.out), "", words[1:]...)
+		if slices.Contains(endless, words[1]) {
+			p.out.await(t, "\n", 1)
+			p.interrupt()
+		}
+		last = p.wait(t)
+		require.Zero(t, last.status, "%s: %s%s", stage, last.out, last.err)
+	}
+	return last.out + last.err
+}
+
+// exampleEndpoint puts a device that sends frames in the place of an example's endpoint.
+func exampleEndpoint(t *testing.T, word, frames string) string {
+	if before, ok := strings.CutSuffix(word, "tcp://localhost:4000"); ok {
+		return before + serve(t, func(conn net.Conn) {
+			_, _ = io.WriteString(conn, frames)
+			_, _ = io.Copy(io.Discard, conn)
+		})
+	}
+	before, ok := strings.CutSuffix(word, "/dev/ttyUSB0")
+	if !ok {
+		require.NotRegexp(t, `://|/dev/`, word, "an example must not reach a real endpoint")
+		return word
+	}
+	device, port := openPty(t)
+	var wg sync.WaitGroup
+	t.Cleanup(wg.Wait)
+	wg.Go(func() {
+		for range 60 { // less than a pty holds, so that no write blocks
+			select {
+			case <-t.Context().Done():
+				return
+			case <-time.After(25 * time.Millisecond):
+				_, _ = device.WriteString(frames)
+			}
+		}
+	})
+	return before + port.Name()
+}
+
+func TestUsageErrors(t *testing.T) {
+	for line, want := range map[string]string{
+		"decod":                                          "Did you mean",
+		"decode":                                         "name the protocol with -p",
+		"decode -p modbus":                               `unknown protocol "modbus"`,
+		"decode -p ken-c:zz":                             "protocol type",
+		"decode -p ken-c --nonsense":                     "decode --help",
+		"decode -p ken-c a b":                            `unexpected argument "b"`,
+		"decode -p ken-c missing.bin":                    "missing.bin",
+		"decode -p ken-c .":                              "directory",
+		"decode -p ken-c pty":                            "framewire monitor",
+		"decode -p ken-c --format morse":                 "morse",
+		"decode -p ken-c --check md5":                    "crc16-6sub8",
+		"decode -p ken-c --json --explain":               "--explain",
+		"decode -p ken-c --variant skip-length":          "does not apply",
+		"decode -p ace --check crc8":                     "--check does not apply to ace",
+		"decode -p ace --variant swapped":                "does not apply",
+		"decode -p KEN-C:2C --check crc8":                "lacks",
+		"encode -p ace --from 1":                         "--from does not apply to ace",
+		"encode -p ken-c --ping":                         "--ping does not apply to ken-c",
+		"encode -p ken-c --data binary":                  "--data does not apply to ken-c",
+		"encode -p ken-c --to 16":                        "--to: 16 is outside the range 0 to 15",
+		"encode -p ken-c --seq 0":                        "--seq: 0 is outside",
+		"encode -p ken-a --to 65537":                     "--to: 65537 is outside",
+		"encode -p ken-a --part 257":                     "--part: 257 is outside",
+		"encode -p ken-a --parts 2":                      "--parts needs --part",
+		"encode -p ken-a --from=-1":                      "--from: -1 is outside",
+		"encode -p ken-a --hex ff":                       "--data binary",
+		"encode -p ken-a --length 3 hi":                  "--length is 3, but the payload has 2 bytes",
+		"encode -p ken-a --check custom:1":               "known algorithm",
+		"encode -p KEN-B:2C --seq 1":                     "sequence number",
+		"encode -p ace --hex 123":                        "two hex digits",
+		"encode -p ace --hex zz":                         "not a hex digit",
+		"encode -p ace --json --to 1":                    "--to does not apply",
+		"encode -p ralink":                               "is empty",
+		"encode -p ralink --type error":                  "needs --code",
+		"encode -p ralink --code 1 --length 2":           "belongs only",
+		"encode -p b42 --value 1":                        "needs --command",
+		"encode -p b42 --command 1 hi":                   "no payload",
+		"encode -p b42 --command 1 --data 64":            "--data: 64 is outside",
+		"encode -p b42 --command 1 --value 262144":       "--value: 262144 is outside",
+		"encode -p b42 --command 1 --value 64 --count 1": "value",
+		"monitor -p ace":                                 "ENDPOINT is missing",
+		"monitor -p ace main.go":                         "framewire decode",
+		"monitor -p ace ./no-such-port":                  "present",
+		"monitor -p ace pty?buad=1":                      "buad",
+		"send -p ace --json - hi":                        "--wait",
+		"send -p ace --lines - hi":                       "leave out PAYLOAD",
+		"send -p ken-b --ping --pong -":                  "flags",
+		"replay --speed -1 main.go -":                    "--speed",
+		"detect --reconnect main.go":                     "for an endpoint",
+	} {
+		r := framewire(t, "", line)
+		assert.Equal(t, cli.StatusUsage, r.status, line)
+		assert.Contains(t, r.err, want, line)
+		assert.Empty(t, r.out, line)
+	}
+}
