@@ -66,7 +66,7 @@ func (m *aceMachine) receive(f ace.Frame, now time.Time) {
 		m.stats.Dropped++
 		return
 	}
-	m.heard(len(p)-aceHeader, now)
+	m.heard(m.size(f), now)
 	if sent := m.find(int(p[0])); sent != nil && p[1] == aceAck {
 		m.ack(sent, now)
 		return
@@ -94,6 +94,17 @@ func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
 	}
 	m.repeatsAt = now
 	m.push(ace.Frame{Payload: []byte{seq, aceAck}}, false)
+}
+
+// size counts escapes too. Both dialects have the same three special bytes.
+func (*aceMachine) size(f ace.Frame) int {
+	n := 3 + len(f.Payload)
+	for _, b := range f.Payload {
+		if b == 0x02 || b == 0x03 || b == 0x10 {
+			n++
+		}
+	}
+	return n
 }
 
 func (*aceMachine) simplify(ace.Frame) bool { return false }

@@ -25,9 +25,10 @@ type core struct {
 	sender
 	sink sink
 
-	heardAt   time.Time // the last frame from the peer, or the last keep-alive
-	keepAlive *op
-	silent    bool // a keep-alive went unanswered
+	heardAt      time.Time // the last frame from the peer, or the last keep-alive
+	keepAlive    *op
+	keepAliveErr error
+	silent       bool // a keep-alive went unanswered
 
 	repeatsAt time.Time // the last frame that the peer may yet repeat
 	closing   bool
@@ -43,11 +44,11 @@ func newCore(cfg Config, info stream.Info, seqs numbers, random *rand.Rand, now 
 	}
 	return &core{heardAt: now, sender: sender{
 		cfg: &cfg, stats: new(Stats), seqs: seqs, chunk: info.Payload, seq: first, unsure: cfg.Prime,
-		timer: timer{cfg: &cfg, info: info, rand: random, largest: min(info.Payload, usualFrame)},
+		timer: timer{cfg: &cfg, info: info, rand: random, largest: min(info.Payload+info.Overhead, usualFrame)},
 	}}
 }
 
-// heard notes a frame from the peer with n bytes of payload.
+// heard notes a frame of n bytes from the peer.
 func (c *core) heard(n int, now time.Time) {
 	c.heardAt = now
 	c.timer.saw(n)
@@ -91,17 +92,15 @@ func (c *core) keepAliveAt() time.Time {
 func (c *core) tick(now time.Time) {
 	c.sender.tick(now)
 	if o := c.keepAlive; o != nil && o.over {
-		if errors.Is(o.cause, ErrNoAnswer) && !c.silent {
+		if errors.Is(c.keepAliveErr, ErrNoAnswer) && !c.silent {
 			c.silent = true
-			c.sink.notify(stream.Event{Kind: stream.Lost, Time: now, Err: o.cause})
+			c.sink.notify(stream.Event{Kind: stream.Lost, Time: now, Err: c.keepAliveErr})
 		}
-		c.keepAlive, c.heardAt = nil, now
+		c.keepAlive, c.keepAliveErr, c.heardAt = nil, nil, now
 	}
 	if at := c.keepAliveAt(); !at.IsZero() && !now.Before(at) {
-		o := &op{kind: opPing}
-		o.done = func(err error) { o.cause = err }
-		c.keepAlive = o
-		c.sender.submit(o)
+		c.keepAlive = &op{kind: opPing, done: func(err error) { c.keepAliveErr = err }}
+		c.sender.submit(c.keepAlive)
 	}
 }
 
@@ -125,7 +124,7 @@ func (c *core) linger() time.Duration {
 	if c.cfg.Linger > 0 {
 		return c.cfg.Linger
 	}
-	return c.cfg.MaxTimeout*3/2 + 2*c.timer.wire(c.timer.largest)
+	return c.cfg.MaxTimeout*3/2 + 2*c.timer.frameTime()
 }
 
 // finished advances a shutdown, and reports whether it is complete. The break
@@ -184,6 +183,8 @@ type machine[F any] interface {
 	receive(f F, now time.Time)
 	// encode returns the frame for a slot.
 	encode(f *slot) F
+	// size returns the bytes that f takes on the wire.
+	size(f F) int
 	// simplify hears that the encoder refused f. It reports whether such frames
 	// will be plainer from now on, so that another try is worthwhile.
 	simplify(f F) bool

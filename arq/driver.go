@@ -97,13 +97,13 @@ func (d *driver[F]) step(now time.Time) {
 		}
 		return
 	}
-	if quiet && core.finished(now) {
-		d.end(stream.ErrClosed)
-		d.kill()
-		return
-	}
 	if quiet {
-		d.sendNext(now)
+		if d.sendNext(now); core.finished(now) {
+			d.end(stream.ErrClosed)
+			d.kill()
+			return
+		}
+		d.sendNext(now) // a shutdown's break
 	}
 	if d.paused && (!core.idle() || core.closing) {
 		signal(d.wake)
@@ -122,9 +122,6 @@ func (d *driver[F]) step(now time.Time) {
 func (d *driver[F]) sendNext(now time.Time) {
 	f := d.core.next(now)
 	if f == nil {
-		if d.core.closing && d.core.idle() {
-			d.expireAt = sooner(d.expireAt, later(now, d.core.quietAt())) // the last send failed unsent
-		}
 		return
 	}
 	if d.sendCtx.Err() != nil {
@@ -160,7 +157,7 @@ func (d *driver[F]) wroteData(f F, err error, now time.Time) {
 		d.core.rewrite(now)
 		return
 	}
-	d.core.written(err, now)
+	d.core.written(d.machine.size(f), err, now)
 }
 
 func (d *driver[F]) wroteAnswer(f F, err error, now time.Time) {
@@ -168,7 +165,7 @@ func (d *driver[F]) wroteAnswer(f F, err error, now time.Time) {
 	if refusedByEncoder(err) && !d.machine.simplify(f) {
 		d.core.notice(err, now)
 	} else if err == nil {
-		d.core.timer.replied(now)
+		d.core.timer.replied(d.machine.size(f), now)
 	}
 }
 

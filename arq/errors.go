@@ -54,4 +54,17 @@ func notSent(cause error) error {
 	return fmt.Errorf("%w: %w", stream.ErrNotSent, cause)
 }
 
+// noAnswer explains why f's retries ran out.
+func noAnswer(f *slot) error {
+	err := ErrNoAnswer
+	if f.op.kind == opAsk {
+		err = fmt.Errorf("%w to the request to connect", err)
+	}
+	if f.err != nil {
+		// Not wrapped: that the last try did not leave says nothing of the others.
+		return fmt.Errorf("%w after try %d, which failed: %s", err, f.tries, f.err.Error())
+	}
+	return fmt.Errorf("%w after try %d", err, f.tries)
+}
+
 func unknown(cause error) error { return fmt.Errorf("%w: %w", ErrUnknown, cause) }

@@ -29,8 +29,8 @@ func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 	return start(link, m, m.core, info)
 }
 
-// kenMachine is KEN's state machine. This file makes the sender's frames and
-// reads their answers; ken_receive.go serves the peer's frames.
+// kenMachine is KEN's state machine. This file makes the sender's frames,
+// ken_answer.go reads their answers, and ken_receive.go serves the peer's frames.
 type kenMachine struct {
 	*core
 	replies[ken.Frame]
@@ -41,6 +41,7 @@ type kenMachine struct {
 
 	noPing bool // the format or its protocol type lacks the ping flag
 	noConn bool // the protocol type lacks connection control
+	binary bool // the protocol type lacks ASCII data
 
 	inboxes map[route]*inbox
 	partner *inbox // the other half of the sender's connection
@@ -64,7 +65,11 @@ func newKEN(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 		from: cfg.From, to: cfg.To, routed: cfg.To.Present(), noPing: info.Protocol == "ken-c",
 		inboxes: map[route]*inbox{}, loose: ken.Reassembler{InOrder: true, Timeout: looseTimeout},
 	}
-	m.onDown = func() { m.partner.hangUp() }
+	m.onDown = func() {
+		if m.partner != nil {
+			m.partner.hangUp()
+		}
+	}
 	info.Payload *= max(1, min(info.Parts, maxSeq))
 	return m, info, nil
 }
@@ -113,10 +118,33 @@ func (m *kenMachine) encode(s *slot) ken.Frame {
 	if s.parts > 1 {
 		f.Part, f.Parts = uint8(s.part), uint8(s.parts)
 	}
-	if slices.ContainsFunc(s.payload, func(b byte) bool { return b >= 0x80 }) {
+	// Plain ASCII is what every KEN-A device reads.
+	if m.binary && len(s.payload) > 0 || slices.ContainsFunc(s.payload, func(b byte) bool { return b >= 0x80 }) {
 		f.Data = ken.Binary
 	}
 	return f
+}
+
+// size takes from the full header what f lacks. A mux adds addresses later.
+func (m *kenMachine) size(f ken.Frame) int {
+	info := &m.timer.info
+	n := info.Overhead + len(f.Payload)
+	if info.Protocol != "ken-a" && info.Protocol != "ken-b" {
+		return n
+	}
+	a, bare := info.Protocol == "ken-a", m.broadcast == nil
+	for _, lacks := range [...]bool{
+		f.Seq == 0, f.Conn == 0, f.ErrCtl == 0, f.Part == 0, f.Part == 0, bare && f.From == 0, bare && f.To == 0,
+		a && f.Seq < 15, a && f.Part == 0, a && bare && f.From < 15, a && bare && f.To < 15, a && f.Data == 0,
+	} {
+		if lacks {
+			n--
+		}
+	}
+	if f.Data == ken.Binary && a {
+		n += 1 + min(len(f.Payload)/15, 1) // its length
+	}
+	return max(n, len(f.Payload))
 }
 
 func (m *kenMachine) simplify(f ken.Frame) bool {
@@ -125,134 +153,10 @@ func (m *kenMachine) simplify(f ken.Frame) bool {
 		m.noPing = true
 	case !m.noConn && (f.Conn == ken.ConnUnsupported || f.Conn == ken.Connected && f.ErrCtl == ken.Nack):
 		m.noConn = true
+	case !m.binary && f.Data == 0 && len(f.Payload) > 0 && f.Conn != ken.Ask && m.timer.info.Protocol == "ken-a":
+		m.binary = true
 	default:
 		return false
 	}
 	return true
-}
-
-// isAnswer reports whether f's error control code makes it an answer. With data,
-// "not supported" only says that no acknowledgement is wanted.
-func isAnswer(f *ken.Frame) bool {
-	switch f.ErrCtl {
-	case ken.Ack, ken.Nack, ken.ChecksumError, ken.Discontinue:
-		return true
-	case ken.ErrCtlUnsupported:
-		return len(f.Payload) == 0 && f.Conn != ken.Ask && f.Conn != ken.Break && !f.Ping && !f.FeatureRequest
-	}
-	return false
-}
-
-// answer applies to the sender whatever f says in answer to it. It reports
-// whether f acknowledged something.
-func (m *kenMachine) answer(f *ken.Frame, now time.Time) bool {
-	if s := m.current(opFeatures); s != nil && f.Features.Present() {
-		s.op.features = ken.Elements(f.Features.Int())
-		m.ack(s, now)
-	}
-	if s := m.current(opPing); s != nil && (f.Pong || m.noPing && isAnswer(f) && echoes(f, s)) {
-		m.ack(s, now)
-		return false
-	}
-	if f.ErrCtl == ken.Request || f.Pong && !isAnswer(f) {
-		return false
-	}
-	if s := m.current(opAsk); s != nil {
-		return m.answerToAsk(f, s, now)
-	}
-	ended := f.Conn == ken.Disconnected || f.Conn == ken.Rejected
-	if s := m.current(opBreak); s != nil {
-		if ended && f.ErrCtl != ken.Nack && (echoes(f, s) || f.ErrCtl != ken.Ack) {
-			m.ack(s, now)
-		}
-		return false
-	}
-	s := m.find(f.Seq.Int())
-	if ended && m.up && m.partner == m.inboxes[m.route(f)] {
-		if s != nil && f.ErrCtl == ken.Nack {
-			m.deny(s, now)
-		}
-		m.lose(now)
-		return false
-	}
-	// Only an acknowledgement does harm if it is taken for the wrong frame.
-	if f.Seq.Int() == 0 && f.ErrCtl != ken.Ack && len(m.window) > 0 {
-		s = m.window[0]
-	}
-	if s == nil || s.op.kind != opMessage && s.op.kind != opPrime {
-		return false
-	}
-	return m.answerToData(f, s, now)
-}
-
-func echoes(f *ken.Frame, s *slot) bool { return f.Seq.Int() == s.seq || f.Seq.Int() == 0 }
-
-func (m *kenMachine) answerToData(f *ken.Frame, s *slot, now time.Time) bool {
-	switch {
-	case f.ErrCtl == ken.Ack:
-		if s.op.linked {
-			m.partner.used = true
-		}
-		m.ack(s, now)
-		return true
-	case f.Conn == ken.Rejected:
-		m.refuse(s, ErrRejected, now)
-	case f.ErrCtl == ken.Nack && f.Conn == ken.Connected:
-		m.busy(s, now)
-	case f.ErrCtl == ken.Nack || f.ErrCtl == ken.ChecksumError:
-		m.nack(s, now)
-	case f.ErrCtl == ken.Discontinue:
-		m.refuse(s, ErrDiscontinued, now)
-	case isAnswer(f):
-		m.refuse(s, errNoErrCtl, now)
-	}
-	return false
-}
-
-func (m *kenMachine) answerToAsk(f *ken.Frame, s *slot, now time.Time) bool {
-	// The specification's own example of an answer has no error control, and so
-	// no number to echo.
-	if f.ErrCtl != ken.ErrCtlUnsupported && isAnswer(f) && !echoes(f, s) {
-		return false
-	}
-	switch {
-	case f.Conn == ken.Rejected:
-		m.refuse(s, ErrRejected, now)
-	case f.Conn == ken.Connected && f.ErrCtl == ken.Nack:
-		// The peer holds a connection that was opened with this number.
-		m.token = m.take()
-		m.deny(s, now)
-		s.seq, s.state, s.tries = m.token, due, s.tries-1
-		if s.busy++; s.busy > maxRenumber {
-			m.abandon(errNacked)
-		}
-	case f.ErrCtl == ken.ChecksumError || f.ErrCtl == ken.Nack && f.Conn != ken.Disconnected:
-		m.nack(s, now)
-	case f.ErrCtl == ken.Discontinue:
-		m.refuse(s, ErrDiscontinued, now)
-	case f.Conn == ken.Connected && (len(f.Payload) == 0 || f.ErrCtl == ken.Ack):
-		m.partner = m.inbox(f, now)
-		m.partner.open()
-		m.stats.Connections++
-		m.open()
-		m.ack(s, now)
-		return true
-	case isAnswer(f) && f.Conn != ken.Disconnected:
-		// One such answer may be left over from data with the same number.
-		if s.plain++; s.plain > 1 || m.spent(s) {
-			m.abandon(errNoConnection)
-		}
-	}
-	return false
-}
-
-// maxRenumber bounds the numbers that one ask tries.
-const maxRenumber = 16
-
-// lose ends the sender's connection because the peer no longer has it.
-func (m *kenMachine) lose(now time.Time) {
-	if m.up {
-		m.reset()
-		m.notice(ErrReset, now)
-	}
 }

@@ -20,6 +20,7 @@ type inbox struct {
 	up       bool
 	askSeq   int    // the number of the ask that opened the connection,
 	askPrint uint64 // and its fingerprint; 0 if this end asked
+	carried  bool   // it had data, which a repeat must not deliver again
 	used     bool   // the peer has since shown that it knows of the connection
 	doubt    bool   // the same ask came after that: a late copy, or a restart
 
@@ -43,7 +44,10 @@ func (in *inbox) renumber() {
 }
 
 func (in *inbox) hangUp() {
-	in.up, in.askPrint, in.ahead = false, 0, nil
+	in.up, in.ahead = false, nil
+	if in.used || !in.carried {
+		in.askPrint = 0
+	}
 }
 
 // follows reports whether f starts a message or continues the one in hand.

@@ -24,12 +24,12 @@ func (m *kenMachine) receive(frame ken.Frame, now time.Time) {
 	if !mine || f.Seq.Int() < 0 || f.Seq.Int() > maxSeq {
 		return
 	}
-	m.heard(len(f.Payload), now)
+	m.heard(m.size(frame), now)
 	if broadcast {
 		m.unasked(f, now)
 		return
 	}
-	acknowledged := m.answer(f, now)
+	acknowledged := m.fromPeer(f) && m.answer(f, now)
 	if f.Ping && f.ErrCtl != ken.Request || f.FeatureRequest && f.ErrCtl != ken.Request {
 		m.reply(f, 0, 0)
 	}
@@ -54,9 +54,14 @@ func (m *kenMachine) addressed(f *ken.Frame) (mine, broadcast bool) {
 	if m.broadcast != nil {
 		return true, m.broadcast(*f)
 	}
-	differ := func(a, b ken.Num) bool { return a.Int() != 0 && b.Int() != 0 && a != b }
 	return !differ(f.To, m.cfg.From) && !differ(f.From, m.cfg.To), f.To == ken.Broadcast && m.cfg.From.Int() != 0
 }
+
+// fromPeer reports whether f may be from the end that the sender's frames go to.
+func (m *kenMachine) fromPeer(f *ken.Frame) bool { return m.broadcast != nil || !differ(f.From, m.to) }
+
+// differ reports whether a and b are both addresses, and not the same.
+func differ(a, b ken.Num) bool { return a.Int() != 0 && b.Int() != 0 && a != b }
 
 // route returns the addresses that tell f's sender from others.
 func (m *kenMachine) route(f *ken.Frame) (r route) {
@@ -125,33 +130,34 @@ func (m *kenMachine) reply(f *ken.Frame, conn ken.Conn, errctl ken.ErrCtl) {
 // asked serves a request to connect.
 func (m *kenMachine) asked(f *ken.Frame, now time.Time) {
 	in, seq, mark := m.inbox(f, now), f.Seq.Int(), fingerprint(f.Payload, f.Part, f.Parts)
-	switch repeated := in.askPrint == mark && in.askSeq == seq; {
+	repeated := in.askPrint == mark && in.askSeq == seq
+	switch {
 	case repeated && in.used:
 		// A late copy must change nothing, and a restarted peer must be let in.
 		// The nack makes one that has restarted ask with another number.
 		in.doubt = true
 		m.reply(f, ken.Connected, ken.Nack)
 		return
-	case repeated:
+	case repeated && in.up:
 		m.stats.Duplicates++
 		m.reply(f, ken.Connected, ken.Ack)
 		return
+	case repeated: // its data was delivered, and this end has since hung up
 	case len(f.Payload) > 0 && !m.sink.room():
 		m.stats.Deferred++
-		m.reply(f, 0, ken.Nack)
 		return
 	case f.Part > 1 || m.cfg.Accept != nil && !m.cfg.Accept(Message{f.Payload, f.From, f.To}):
 		m.reply(f, ken.Rejected, ken.Nack)
 		return
 	}
 	m.learn(f)
-	if m.partner == nil || m.partner == in || !m.up {
+	if m.fromPeer(f) && (m.partner == in || !m.up) {
 		m.accept(in, now)
 	}
 	in.open()
-	in.askSeq, in.askPrint, in.lastPrint, in.part = seq, mark, 0, 0
+	in.askSeq, in.askPrint, in.carried, in.lastPrint, in.part = seq, mark, len(f.Payload) > 0, 0, 0
 	m.stats.Connections++
-	if len(f.Payload) > 0 {
+	if in.carried && !repeated {
 		in.seen[seq], in.lastSeq, in.lastPrint = mark, seq, mark
 		m.repeatsAt = now
 		m.consume(in, f)
@@ -188,7 +194,7 @@ func (m *kenMachine) broken(f *ken.Frame, now time.Time) {
 		m.reset()
 	}
 	in.hangUp()
-	in.lastPrint = 0
+	in.askPrint, in.lastPrint = 0, 0
 	if len(m.inboxes) == 1 {
 		m.repeatsAt = time.Time{}
 	}
@@ -207,10 +213,10 @@ func (m *kenMachine) data(f *ken.Frame, now time.Time) {
 			in.lastSeq, in.lastPrint = seq, 0
 		}
 		m.reply(f, 0, ken.Ack)
+	case linked && m.current(opAsk) != nil && m.fromPeer(f):
+		// It is from the old connection, or the answer to our ask went missing.
 	case linked && !in.up:
-		if m.current(opAsk) == nil { // or else the answer to our ask is missing
-			m.reply(f, ken.Disconnected, ken.Nack)
-		}
+		m.reply(f, ken.Disconnected, ken.Nack)
 	case linked && seq != 0:
 		in.used = true
 		m.numbered(in, f, mark, now)

@@ -32,7 +32,8 @@ type op struct {
 	exposed  bool // some of it may have left
 	requeued bool // it has already been moved to a new connection once
 	over     bool // its outcome is decided
-	cause    error
+
+	unreported error // why it failed, while the link still has its only frame
 
 	rtt      time.Duration
 	features ken.Elements
@@ -74,6 +75,8 @@ type slot struct {
 	// that may still be answered, or 0 if none may.
 	order, since uint64
 
+	size     int       // bytes on the wire
+	err      error     // of the latest write
 	start    time.Time // when the latest write began
 	end      time.Time // when its last byte was due out
 	deadline time.Time

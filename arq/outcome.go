@@ -32,7 +32,7 @@ func (s *sender) current(k kind) *slot {
 func (s *sender) answered(f *slot, now time.Time) {
 	f.op.exposed = true
 	if f.copies == 1 && f.state == waiting && !f.end.IsZero() {
-		s.timer.measure(f.end, now)
+		s.timer.measure(f, now)
 	}
 	for _, g := range s.window {
 		if g.state == waiting && g.order < f.since && !s.spent(g) {
@@ -68,10 +68,9 @@ func (s *sender) ack(f *slot, now time.Time) {
 	}
 }
 
-// deny notes that the peer did not take a copy of f.
+// deny notes an answer to f that is not an acknowledgement.
 func (s *sender) deny(f *slot, now time.Time) {
 	s.answered(f, now)
-	f.denied++
 	f.since = 0
 }
 
@@ -143,8 +142,8 @@ func (s *sender) down() {
 	if s.up {
 		s.up, s.wide, s.unsure = false, false, true
 		s.epoch++
-		s.onDown()
 	}
+	s.onDown()
 }
 
 // reset ends the connection at the peer's word. Messages that certainly were not
@@ -196,10 +195,25 @@ func (s *sender) fail(o *op, cause error) {
 		o.chain.err = cause
 	}
 	if s.writing != nil && s.writing.op == o && !o.exposed {
-		o.over, o.cause = true, cause // only the link knows whether it left
+		o.over, o.unreported = true, cause // only the link knows whether it left
 		return
 	}
+	s.retract(o)
 	s.finish(o, s.outcome(o, cause))
+}
+
+// retract takes back the frames of a failed op that never left, as far as that
+// leaves no gap in the numbering. Any others may yet be sent.
+func (s *sender) retract(o *op) {
+	for _, f := range slices.Backward(s.window) {
+		if f.op != o || f.copies > 0 {
+			break
+		}
+		if s.window = s.window[:len(s.window)-1]; o.kind == opMessage {
+			s.seq = f.seq
+		}
+	}
+	o.exposed = o.exposed || slices.ContainsFunc(s.window, func(f *slot) bool { return f.op == o })
 }
 
 func (s *sender) outcome(o *op, cause error) error {

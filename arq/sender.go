@@ -35,7 +35,7 @@ type sender struct {
 	wide   bool   // its first frame, which sets the numbering, was acknowledged
 	token  int    // the number that our asks carry until one succeeds, or 0
 	epoch  uint16 // counts the connections that have ended
-	onDown func() // hears that one has
+	onDown func() // closes the receiving half
 }
 
 func (s *sender) submit(o *op) {
@@ -171,7 +171,8 @@ func (s *sender) control(o *op) *slot {
 	f := &slot{op: o, payload: o.payload, seq: s.seqs.add(s.seq, -1), part: 1, parts: 1}
 	switch o.kind {
 	case opAsk:
-		if s.token == 0 || len(o.payload) > 0 {
+		s.down()
+		if s.token != f.seq || len(o.payload) > 0 {
 			s.token = s.take()
 		}
 		f.seq = s.token
@@ -188,32 +189,33 @@ func (s *sender) stale() bool {
 	return f != nil && (f.state != writing || !s.wanted())
 }
 
-// written takes the link's verdict on the frame from next.
-func (s *sender) written(err error, now time.Time) {
+// written takes the link's verdict on the frame from next, of size bytes.
+func (s *sender) written(size int, err error, now time.Time) {
 	f, o := s.writing, s.writing.op
-	s.writing = nil
+	s.writing, f.size, f.err = nil, size, err
 	latest := now
 	if errors.Is(err, stream.ErrNotSent) || refusedByEncoder(err) {
 		f.copies--
 	} else {
 		o.exposed = true
-		f.end, latest = s.timer.wrote(len(f.payload), f.start, now)
-	}
-	if o.cause != nil {
-		s.report(o, s.outcome(o, o.cause))
+		f.end, latest = s.timer.wrote(size, f.start, now)
 	}
 	switch {
 	case f.state == acked && f.copies == 1 && f.since == f.order && !f.end.IsZero():
-		s.timer.measure(f.end, now) // the answer overtook the link's verdict
+		s.timer.measure(f, now) // the answer overtook the link's verdict
 	case f.state != writing:
-	case f.copies == 0 && (o.over || refusedByEncoder(err)) && f == s.window[len(s.window)-1]:
-		s.window = s.window[:len(s.window)-1]
-		if o.kind == opMessage {
-			s.seq = f.seq // leave no gap in the numbering
-		}
-		s.fail(o, err)
 	default:
 		f.state, f.deadline = waiting, latest.Add(s.timer.wait(s.spent(f)))
+	}
+	if refusedByEncoder(err) {
+		s.fail(o, err)
+	}
+	if o.over {
+		s.retract(o)
+	}
+	if cause := o.unreported; cause != nil {
+		o.unreported = nil
+		s.report(o, s.outcome(o, cause))
 	}
 }
 
@@ -272,7 +274,7 @@ func (s *sender) tick(now time.Time) {
 		if f.state == waiting {
 			s.stats.Timeouts++
 			if s.spent(f) {
-				s.abandon(ErrNoAnswer)
+				s.abandon(noAnswer(f))
 				return
 			}
 			if i == 0 {
@@ -297,8 +299,8 @@ func (s *sender) restored() {
 // plainer form.
 func (s *sender) rewrite(now time.Time) {
 	f := s.writing
-	s.written(stream.ErrNotSent, now)
-	if f.state == waiting {
+	s.written(0, stream.ErrNotSent, now)
+	if f.state == waiting && !f.op.over {
 		f.state, f.tries, f.order = due, 0, 0
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"sync"
+	"sync/atomic"
 
 	"github.com/framewire-go/framewire/stream"
 )
@@ -37,13 +38,13 @@ type Stream struct {
 	epoch   uint16
 	empty   bool // the last message was
 	readErr error
-	atEOF   chan struct{}
+	reader  atomic.Bool // Read has returned something
 }
 
 // Stream returns c as a byte stream, every call on which ctx bounds. Make one for
 // a Conn, and do not send or receive messages beside it.
 func (c *Conn) Stream(ctx context.Context) *Stream {
-	return &Stream{conn: c, ctx: ctx, atEOF: make(chan struct{})}
+	return &Stream{conn: c, ctx: ctx}
 }
 
 // Write queues p and returns without waiting for acknowledgements, so that the
@@ -120,16 +121,12 @@ func (s *Stream) finish(ctx context.Context) error {
 func (s *Stream) Close() error {
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
-	select {
-	case <-s.atEOF:
-		if !s.wrote {
-			// The peer may have left, having no use for the end of nothing.
-			ctx, cancel := context.WithTimeout(s.ctx, s.conn.core.cfg.MaxTimeout)
-			defer cancel()
-			_ = s.finish(ctx)
-			return s.conn.Shutdown(s.ctx)
-		}
-	default:
+	if s.reader.Load() && !s.wrote {
+		// The peer may have left, having no use for the end of nothing.
+		ctx, cancel := context.WithTimeout(s.ctx, s.conn.core.cfg.MaxTimeout)
+		defer cancel()
+		_ = s.finish(ctx)
+		return s.conn.Shutdown(s.ctx)
 	}
 	err := s.finish(s.ctx)
 	return cmp.Or(err, s.conn.Shutdown(s.ctx))
@@ -140,6 +137,7 @@ func (s *Stream) Close() error {
 func (s *Stream) Read(p []byte) (int, error) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
+	defer s.reader.Store(true)
 	for len(s.rest) == 0 && len(p) > 0 {
 		if s.readErr != nil {
 			return 0, s.readErr
@@ -184,7 +182,6 @@ func (s *Stream) take(p []byte) error {
 	case s.begun && epoch != s.epoch:
 		return errStreamReset
 	case len(p) == 0 && s.empty:
-		close(s.atEOF)
 		return io.EOF
 	case len(p) == 0:
 		s.empty = true

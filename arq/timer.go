@@ -34,41 +34,45 @@ type timer struct {
 	early   int       // answers in a row that beat the line's stated speed
 }
 
-// wire returns the line time of a frame with n bytes of payload.
-func (t *timer) wire(n int) time.Duration { return t.info.WireTime(n + t.info.Overhead) }
+// answerTime returns the line time of a frame without a payload.
+func (t *timer) answerTime() time.Duration { return t.info.WireTime(t.info.Overhead) }
 
-// saw notes a frame of n payload bytes from the peer.
+// frameTime returns how long a frame of the peer's may keep an answer waiting.
+func (t *timer) frameTime() time.Duration { return t.info.WireTime(t.largest) }
+
+// saw notes a frame of n bytes from the peer.
 func (t *timer) saw(n int) { t.largest = max(t.largest, n) }
 
-// wrote notes a frame that was handed over at start and taken by now. It returns
-// the earliest and the latest time at which its last byte leaves.
+// wrote notes a frame of n bytes that was handed over at start and taken by now.
+// It returns the earliest and the latest time at which its last byte leaves.
 func (t *timer) wrote(n int, start, now time.Time) (earliest, latest time.Time) {
-	t.free = later(later(t.free, start).Add(t.wire(n)), now)
-	return t.free, later(t.free, now.Add(t.wire(n)))
+	wire := t.info.WireTime(n)
+	t.free = later(later(t.free, start).Add(wire), now)
+	return t.free, later(t.free, now.Add(wire))
 }
 
 // replied notes an answer of ours. Nothing confirms that answers have left, so
 // on a line that is faster than it says they must not add up without end.
-func (t *timer) replied(now time.Time) {
-	if t.free.Sub(now) < 2*t.wire(t.largest) {
-		t.wrote(0, now, now)
+func (t *timer) replied(n int, now time.Time) {
+	if t.free.Sub(now) < 2*t.frameTime() {
+		t.wrote(n, now, now)
 	}
 }
 
 // ready returns when the line can take another data frame.
 func (t *timer) ready() time.Time { return t.free.Add(-lead) }
 
-// measure takes the answer to a frame that was sent once, and due out at end.
-func (t *timer) measure(end, now time.Time) {
-	r := now.Sub(end)
-	if r >= 0 {
-		t.early = 0
-	} else {
-		// A pty or a USB device ignores its baud rate.
+// measure takes the answer to a frame that was sent once.
+func (t *timer) measure(f *slot, now time.Time) {
+	r := now.Sub(f.end)
+	if r < 0 {
 		t.free, r = t.free.Add(r), 0
-		if t.early++; t.early == 3 {
-			t.info.ByteRate, t.free = 0, now
-		}
+	}
+	// A pty or a USB device ignores its baud rate.
+	if now.Sub(f.start) >= t.info.WireTime(f.size)/2 {
+		t.early = 0
+	} else if t.early++; t.early == 3 {
+		t.info.ByteRate, t.free = 0, now
 	}
 	if t.measured {
 		t.rttvar += ((t.srtt - r).Abs() - t.rttvar) / 4
@@ -84,14 +88,14 @@ func (t *timer) backOff() { t.backoff = min(t.backoff+1, 14) }
 // timeout returns the wait for an answer, counted from the frame's last byte.
 func (t *timer) timeout() time.Duration {
 	if t.cfg.FixedTimeout {
-		return t.cfg.Timeout + t.wire(0)
+		return t.cfg.Timeout + t.answerTime()
 	}
-	d := t.cfg.Timeout + t.wire(0)
+	d := t.cfg.Timeout + t.answerTime()
 	if t.measured {
 		d = min(t.srtt+max(margin, 4*t.rttvar), maxWait)
 	}
 	// The answer may have to wait for a frame that the peer has just begun.
-	return max(d, min(d<<t.backoff, t.cfg.MaxTimeout)) + t.wire(t.largest)
+	return max(d, min(d<<t.backoff, t.cfg.MaxTimeout)) + t.frameTime()
 }
 
 // wait is timeout for one try. Jitter parts two ends that keep colliding. The
