@@ -59,7 +59,7 @@ type Config struct {
 	ReplyTimeout time.Duration
 	// Turnaround is the silence between a frame heard on a half-duplex bus and
 	// the next one sent: 1 ms by default. Where devices also start transactions,
-	// make it longer than the adapters hold received bytes.
+	// one longer than the adapters hold received bytes avoids most collisions.
 	Turnaround time.Duration
 	// Addressing says which addresses the network uses.
 	Addressing Addressing
