@@ -275,12 +275,12 @@ func playAll[F any](t *testing.T, c modelCase, create func(*rand.Rand, time.Time
 	t.Run(c.name, func(t *testing.T) {
 		states, seed := map[string]bool{}, 0
 		defer func() { t.Logf("stopped at seed %d; restarted in %d states", seed, len(states)) }()
-		for ; seed < *modelSeeds; seed++ {
+		for ; seed < Scaled(*modelSeeds); seed++ {
 			random := rand.New(rand.NewPCG(uint64(seed), 0))
 			(&world[F]{modelCase: c, t: t, random: random, create: create, states: states}).play()
 		}
 		if c.restarts {
-			require.GreaterOrEqual(t, len(states), 5)
+			require.GreaterOrEqual(t, len(states), min(seed, 5))
 		}
 	})
 }

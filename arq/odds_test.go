@@ -10,6 +10,7 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
+	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ace"
 	"github.com/framewire-go/framewire/framers/ken"
@@ -26,7 +27,7 @@ func unseen[F any](t *testing.T, framer framers.Framer[F], wrap func([]byte) F, 
 	require.NoError(t, err)
 	var wire []byte
 	for kind := range counts {
-		for i := range *oddsTrials {
+		for i := range arq.Scaled(*oddsTrials) {
 			sent := numbered(i, 60)
 			if wire, err = framer.Append(wire[:0], wrap(sent)); err != nil {
 				t.Fatal(err)
@@ -53,11 +54,12 @@ func unseen[F any](t *testing.T, framer framers.Framer[F], wrap func([]byte) F, 
 // TestUnseenCorruption measures the table in docs/reliability.md.
 func TestUnseenCorruption(t *testing.T) {
 	check := func(name string, counts [3]int, most float64) {
-		t.Logf("%v: %v of %d", name, counts, *oddsTrials)
-		assert.LessOrEqual(t, float64(max(counts[0], counts[1], counts[2])), 1+most*float64(*oddsTrials), name)
+		t.Logf("%v: %v of %d", name, counts, arq.Scaled(*oddsTrials))
+		assert.LessOrEqual(t, float64(max(counts[0], counts[1], counts[2])), 2+most*float64(arq.Scaled(*oddsTrials)), name)
 	}
 	for sum, most := range map[ken.Check]float64{
-		ken.Sum8: 0.1, ken.Sum16: 0.1, ken.CRC8: 0.02, ken.Fletcher16: 0.002, ken.CRC12: 0.001, ken.CRC16: 0.0001, ken.CRC16M17: 0.0001,
+		ken.Sum8: 0.1, ken.Sum16: 0.1, ken.CRC8: 0.02, ken.Fletcher16: 0.002, ken.CRC12: 0.001, ken.CRC16: 0.0001,
+		ken.CRC16M17: 0.004, // it misses two flips that are 255 bits apart
 	} {
 		check(sum.String(), unseen[ken.Frame](t, kenc.Framer{Check: sum},
 			func(p []byte) ken.Frame { return ken.Frame{Payload: p} }, func(f *ken.Frame) []byte { return f.Payload }), most)

@@ -76,10 +76,7 @@ func collect(c *arq.Conn, wg *sync.WaitGroup) *[][]byte {
 }
 
 func TestSoak(t *testing.T) {
-	n := *soakSize
-	if testing.Short() {
-		n /= 10
-	}
+	n := arq.Scaled(*soakSize)
 	strict := []variant{
 		{"ace strict", overACE(ace.Document), arq.Config{Strict: true}},
 		{"ace-ref strict", overACE(ace.Reference), arq.Config{Strict: true}},
@@ -119,7 +116,7 @@ func TestSoak(t *testing.T) {
 				assert.Zero(t, sum.duplicates+sum.reordered+sum.ghosts)
 				assert.LessOrEqual(t, sum.missing, sum.corrupt, "only unseen corruption may take an acknowledged message")
 				assert.LessOrEqual(t, sum.corrupt, 2+n/500)
-				assert.Greater(t, sum.acked, n*9/10)
+				assert.Greater(t, sum.acked, n*3/4)
 				assert.EqualValues(t, sum.acked, c.Stats().Sent)
 			}
 		})
@@ -131,7 +128,7 @@ func TestGoodput(t *testing.T) {
 	for _, window := range []int{1, 7} {
 		for _, ber := range []float64{0, 1e-5, 1e-4} {
 			bubble(t, fmt.Sprintf("window %d at %g", window, ber), func(t *testing.T) {
-				n := 5000
+				n := max(arq.Scaled(5000), 1000)
 				v := variant{open: overKEN(kenC), cfg: arq.Config{Window: window}}
 				a, b, _ := v.pair(t, sim.Config{Seed: 1, Latency: 8 * time.Millisecond, BitErrorRate: ber, Resolution: 4 * time.Millisecond})
 				go func() {

@@ -1,0 +1,5 @@
+//go:build race
+
+package arq
+
+func init() { raceDetector = true }
