@@ -102,7 +102,7 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	if printer.DamagedBytes > 0 {
 		suggest(env, p, printer.Totals, d.sample())
 	}
-	return printer.Totals.Err()
+	return printer.Err()
 }
 
 // decoder runs a protocol over each stream of a capture.

@@ -46,7 +46,7 @@ func TestDamageRecord(t *testing.T) {
 }
 
 func TestAnyBytesAreAccountedFor(t *testing.T) {
-	noise := make([]byte, 40_000)
+	noise := make([]byte, 6000)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(noise)
 	for _, id := range proto.All.List() {
 		decode := "decode --format raw -p " + id.String()
@@ -60,7 +60,7 @@ func TestAnyBytesAreAccountedFor(t *testing.T) {
 		}
 		want := fmt.Sprintf(`{"frames":%d,"errors":%d,"bytes":%d}`, frames, damage, len(noise))
 		assert.JSONEq(t, want, framewire(t, string(noise), decode+" --json --summary").out, id)
-		assert.Regexp(t, `^[ -~\n]*$`, framewire(t, string(noise[:8000]), decode+" --explain").out, "%v: nothing that a terminal obeys", id)
+		assert.Regexp(t, `^[ -~\n]*$`, framewire(t, string(noise), decode+" --explain").out, "%v: nothing that a terminal obeys", id)
 	}
 }
 

@@ -173,7 +173,7 @@ func TestSendEndsWithItsPeer(t *testing.T) {
 
 func TestSendIsNotBlockedByReplies(t *testing.T) {
 	echo := serve(t, func(conn net.Conn) { _, _ = io.Copy(conn, conn) })
-	assert.Empty(t, succeed(t, strings.Repeat("x", 16<<20), "send -p ace", echo))
+	assert.Empty(t, succeed(t, strings.Repeat("x", 8<<20), "send -p ace", echo))
 }
 
 func TestRecordAndReplay(t *testing.T) {

@@ -77,5 +77,5 @@ func (o *monitorOptions) run(ctx context.Context, env *cli.Env, name string) err
 	if errors.Is(err, transport.ErrDisconnected) {
 		err = fmt.Errorf("%w; add --reconnect to wait for its return", err)
 	}
-	return cmp.Or(err, port.Close(), printer.Totals.Err())
+	return cmp.Or(err, port.Close(), printer.Err())
 }

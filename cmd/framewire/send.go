@@ -139,7 +139,7 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	env.Notef("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte"))
 	if o.wait > 0 {
 		env.Notef("received %v", printer.Totals)
-		err = cmp.Or(err, readErr, printer.Totals.Err())
+		err = cmp.Or(err, readErr, printer.Err())
 	}
 	return err
 }

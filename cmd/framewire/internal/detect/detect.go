@@ -67,10 +67,8 @@ func Rank(sample []byte) []Candidate {
 			list = append(list, c)
 		}
 	}
-	// Every KEN-B or KEN-C frame is a KEN-D frame too, so the stricter format wins.
-	for i, d := range list {
-		stricter := func(c Candidate) bool { return c.ID.Is(proto.KENB|proto.KENC) && c.Fits && c.Coverage > 0.8*d.Coverage }
-		if d.ID == proto.KEND && slices.ContainsFunc(list, stricter) {
+	for i, c := range list {
+		if slices.ContainsFunc(list, c.yieldsTo) {
 			list[i].Fits = false
 		}
 	}
@@ -84,6 +82,13 @@ func Rank(sample []byte) []Candidate {
 		return 1
 	})
 	return list
+}
+
+// yieldsTo reports whether a stricter format explains the same frames. Those of
+// KEN-B and KEN-C are all KEN-D frames too, and some KEN-B headers are KEN-C's.
+func (c Candidate) yieldsTo(other Candidate) bool {
+	return other.Fits && (c.ID == proto.KEND && other.ID.Is(proto.KENB|proto.KENC) && other.Coverage > 0.8*c.Coverage ||
+		c.ID == proto.KENC && other.ID == proto.KENB && other.Bits > 0.95*c.Bits)
 }
 
 // trimPadding removes a long run of one byte from either end, as a line held in

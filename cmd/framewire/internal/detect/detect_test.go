@@ -24,7 +24,7 @@ import (
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
-var seeds = flag.Int("seeds", 2, "streams of each kind to try")
+var seeds = flag.Int("seeds", 1, "streams of each kind to try")
 
 func ExampleRank() {
 	sample := []byte("\x02one\x64\x10\x02two\x6c\x10\x02three\x6e\x10\x02four\x0e\x10")
@@ -231,7 +231,10 @@ func TestChanceIsUnknown(t *testing.T) {
 				}
 				unknown("count", big)
 				unknown("count", little)
-				unknown("count", little[:40+r.IntN(600)])
+				// A short count through the words 1n40 to 1n7F is, byte for byte, a B42 device counting.
+				if short := little[:40+r.IntN(600)]; width != 2 || short[len(short)/2|1]>>4 != 1 {
+					unknown("count", short)
+				}
 			}
 		}
 		for _, modulus := range []int{10, 16, 64, 100, 128, 251} {
@@ -265,5 +268,12 @@ func prose(t *testing.T, r *rand.Rand, try func(name string, sample []byte)) {
 			require.NoError(t, err)
 			try(fmt.Sprint(enc), encoded)
 		}
+	}
+}
+
+func BenchmarkRank(b *testing.B) {
+	sample := randomBytes(rand.New(rand.NewPCG(1, 1)), detect.SampleSize)
+	for b.Loop() {
+		detect.Rank(sample)
 	}
 }

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -106,9 +107,12 @@ func (o Options) Open(ctx context.Context, env *cli.Env, name string) (*Port, er
 	}
 	if o.Reconnect {
 		p.Watch(func(connected bool, cause error) {
-			if connected {
+			switch {
+			case connected:
 				env.Notef("%s: connected", name)
-			} else {
+			case errors.Is(cause, io.EOF):
+				env.Notef("%s: the peer left; waiting", name)
+			default:
 				env.Notef("%s: not connected (%v); waiting", name, cause)
 			}
 		})
@@ -165,7 +169,7 @@ func (o Options) record(p *Port) error {
 func Named(arg string) bool {
 	path, _, _ := strings.Cut(arg, "?")
 	if info, err := os.Stat(path); err == nil {
-		plain := strings.Contains(" /dev/null /dev/zero /dev/random /dev/urandom /dev/stdin ", " "+path+" ")
+		plain := slices.Contains([]string{"/dev/null", "/dev/zero", "/dev/random", "/dev/urandom", "/dev/stdin"}, path)
 		return info.Mode()&os.ModeCharDevice != 0 && !plain
 	}
 	number, com := strings.CutPrefix(strings.ToUpper(path), "COM")

@@ -63,17 +63,21 @@ type Inspector struct {
 	id      proto.ID
 	decoder framers.Decoder[proto.Frame]
 	found   Finding
+	from    *byte // where the checksum of the KEN frame in hand would start
 	scratch []byte
 }
 
 // spy notes which algorithm a KEN decoder asked for, and over what.
 type spy struct {
 	checksums.Checksummer
-	found *Finding
+	in *Inspector
 }
 
 func (s spy) Checksum(p []byte) uint16 {
-	s.found.Sum, s.found.covered = s.Checksummer, p
+	// After a bad frame the decoder may try others further on.
+	if len(p) > 0 && &p[0] == s.in.from {
+		s.in.found.Sum, s.in.found.covered = s.Checksummer, p
+	}
 	return s.Checksummer.Checksum(p)
 }
 
@@ -83,10 +87,10 @@ func New(p *proto.Protocol) *Inspector {
 	if p.ID.Is(proto.AnyKEN) {
 		sums := map[ken.Check]checksums.Checksummer{}
 		for _, check := range proto.Checks {
-			sums[check] = spy{check.Checksummer(), &in.found}
+			sums[check] = spy{check.Checksummer(), in}
 		}
 		if _, custom := p.Check.Custom(); custom {
-			sums[p.Check] = spy{p.Custom, &in.found}
+			sums[p.Check] = spy{p.Custom, in}
 		}
 		p = proto.Unchecked(p.ID, sums)
 	}
@@ -123,8 +127,7 @@ func (in *Inspector) decode(data []byte) bool {
 }
 
 func (in *Inspector) ken(data []byte) bool {
-	const startFlag = 0xFB
-	if in.id == proto.KENA && data[0] != startFlag || data[0] < 0x80 {
+	if data = in.narrow(data); data == nil {
 		return false
 	}
 	f := &in.found
@@ -152,6 +155,27 @@ func (in *Inspector) ken(data []byte) bool {
 	}
 	f.Body = Span{end - len(f.KEN.Payload), end}
 	return ok
+}
+
+// narrow returns the part of data that a KEN frame at its start could take, or
+// nil if there is plainly none. It spares the decoder its search for a later one.
+func (in *Inspector) narrow(data []byte) []byte {
+	const startFlag, lengthBit, longestHeader = 0xFB, 0x80, 10
+	size := int(data[0]) - lengthBit
+	switch {
+	case in.id == proto.KENA && data[0] == startFlag && len(data) > 1:
+		in.from = &data[1]
+		return data
+	case in.id == proto.KENA || size < 1 || size > len(data):
+		return nil
+	case size > longestHeader:
+		in.decoder.Reset()
+		if n, _ := in.decoder.Decode(&in.found.Frame, data[:longestHeader], false); n > 0 {
+			return nil
+		}
+	}
+	in.from = &data[0]
+	return data[:size]
 }
 
 // mend returns a copy of data with the right checksum, width bits in each byte.

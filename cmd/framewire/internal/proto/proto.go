@@ -175,7 +175,8 @@ func (t typed[F]) decoder() (framers.Decoder[Frame], error) {
 func (t typed[F]) count(r io.Reader) (stream.Stats, error) {
 	s := stream.NewScanner(r, t.framer, stream.Config{IdleGap: -1, RingSize: 256 << 10})
 	defer s.Close()
-	for s.Scan() { //nolint:revive // the scanner keeps the counts
+	for s.Scan() {
+		continue // the scanner keeps the counts
 	}
 	return s.Stats(), s.Err()
 }
