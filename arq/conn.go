@@ -190,7 +190,8 @@ func (c *Conn) settled(o *op, err error) {
 	if err == nil || o.kind != opMessage {
 		return
 	}
-	if c.core.closing && c.failed == nil {
+	isEnd := o.chain != nil && len(o.payload) == 0 // a Stream judges that itself
+	if c.core.closing && c.failed == nil && !isEnd {
 		c.failed = err
 	}
 	if log := c.core.cfg.Logger; log != nil {

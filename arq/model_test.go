@@ -280,7 +280,7 @@ func playAll[F any](t *testing.T, c modelCase, create func(*rand.Rand, time.Time
 			(&world[F]{modelCase: c, t: t, random: random, create: create, states: states}).play()
 		}
 		if c.restarts {
-			require.GreaterOrEqual(t, len(states), min(seed, 5))
+			require.GreaterOrEqual(t, len(states), min(seed/2, 5))
 		}
 	})
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/framewire-go/framewire/stream"
 )
@@ -129,6 +130,10 @@ func (s *Stream) Close() error {
 		return s.conn.Shutdown(s.ctx)
 	}
 	err := s.finish(s.ctx)
+	if !s.reader.Load() {
+		// Nothing that came will be read, so the peer need not be sure of it.
+		s.conn.locked(func(time.Time) { s.conn.core.cfg.Linger = -1 })
+	}
 	return cmp.Or(err, s.conn.Shutdown(s.ctx))
 }
 

@@ -2,6 +2,7 @@ package arq_test
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"io"
 	"testing"
@@ -56,6 +57,19 @@ func TestStreamKeepsTheWindowFull(t *testing.T) {
 		}
 		require.NoError(t, s.Flush())
 		assert.InEpsilon(t, 1000*127/11520.0, time.Since(start).Seconds(), 0.01)
+	})
+}
+
+func TestStreamOneWayClosesPromptly(t *testing.T) {
+	eachVariant(t, func(t *testing.T, v variant) {
+		a, b, _ := v.pair(t, sim.Config{Latency: 2 * time.Millisecond})
+		start, w, r, closed := time.Now(), a.Stream(bg), b.Stream(bg), make(chan error)
+		write(t, w, "whole")
+		go func() { closed <- w.Close() }()
+		got, err := io.ReadAll(r)
+		assert.Equal(t, "whole", string(got))
+		assert.NoError(t, errors.Join(err, r.Close(), <-closed))
+		assert.Less(t, time.Since(start), 100*time.Millisecond)
 	})
 }
 
