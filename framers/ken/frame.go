@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"math"
 	"strconv"
-	"strings"
 
 	"github.com/framewire-go/framewire/framers/internal/wire"
 )
@@ -49,32 +48,50 @@ type Frame struct {
 
 // String prints the fields that are present, then the payload.
 func (f Frame) String() string {
-	var b strings.Builder
-	add := func(present bool, text string) {
-		if present {
-			b.WriteString(text)
-			b.WriteByte(' ')
+	b := make([]byte, 0, 128)
+	add := func(key, value string) { b = append(append(append(b, key...), value...), ' ') }
+	number := func(key string, n Num) {
+		if n != 0 {
+			add(key, n.String())
 		}
 	}
-	add(f.From != 0, "from="+f.From.String())
-	add(f.To != 0, "to="+f.To.String())
-	add(f.Seq != 0, "seq="+f.Seq.String())
-	add(f.Conn != 0, "conn="+f.Conn.String())
-	add(f.ErrCtl != 0, "errctl="+f.ErrCtl.String())
-	add(f.Part != 0 && f.Parts != 0, fmt.Sprintf("part=%d/%d", f.Part, f.Parts))
-	add(f.Part != 0 && f.Parts == 0, fmt.Sprintf("part=%d/?", f.Part))
-	add(f.Null, "null")
-	add(f.Ping, "ping")
-	add(f.Pong, "pong")
-	add(f.FeatureRequest, "feature-request")
-	add(f.Features != 0, fmt.Sprintf("features=%#02x", f.Features.Int()))
-	add(f.Flag != 0, "flag="+f.Flag.String())
-	add(f.Check != 0, "check="+f.Check.String())
-	add(f.HeaderCheck, "header-check")
-	add(f.HasLength, "length="+strconv.Itoa(len(f.Payload)))
-	add(f.Data != 0, "data="+f.Data.String())
-	b.WriteString(wire.Show(f.Payload))
-	return b.String()
+	named := func(key, name string) {
+		if name != "" {
+			add(key, name)
+		}
+	}
+	flag := func(key string, set bool) {
+		if set {
+			add(key, "")
+		}
+	}
+	number("from=", f.From)
+	number("to=", f.To)
+	number("seq=", f.Seq)
+	named("conn=", f.Conn.String())
+	named("errctl=", f.ErrCtl.String())
+	if f.Part != 0 {
+		total := "?"
+		if f.Parts != 0 {
+			total = strconv.Itoa(int(f.Parts))
+		}
+		add("part="+strconv.Itoa(int(f.Part))+"/", total)
+	}
+	flag("null", f.Null)
+	flag("ping", f.Ping)
+	flag("pong", f.Pong)
+	flag("feature-request", f.FeatureRequest)
+	if f.Features != 0 {
+		add("features=", fmt.Sprintf("%#02x", f.Features.Int()))
+	}
+	number("flag=", f.Flag)
+	named("check=", f.Check.String())
+	flag("header-check", f.HeaderCheck)
+	if f.HasLength {
+		add("length=", strconv.Itoa(len(f.Payload)))
+	}
+	named("data=", f.Data.String())
+	return string(b) + wire.Show(f.Payload)
 }
 
 // Num is a header number that may be absent. A positive constant stands for

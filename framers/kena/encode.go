@@ -39,9 +39,6 @@ type Framer struct {
 	// Check, if set, is written on every frame and required of every frame.
 	// Set it on a noisy line: one flipped bit can turn a type into "none".
 	Check ken.Check
-	// HeaderCheck makes the checksums that are written cover the header alone.
-	// With Check set, such frames are accepted only if this is set too.
-	HeaderCheck bool
 	// Extended lists the elements to write in their two-byte form even when one
 	// byte would do. It applies to ElemSeq, ElemFrom, ElemTo and ElemLength.
 	Extended ken.Elements
@@ -53,6 +50,12 @@ type Framer struct {
 	// Checksummers replaces the algorithms behind checksum types, and gives
 	// those of the types made by [ken.CustomCheck].
 	Checksummers map[ken.Check]checksums.Checksummer
+	// HeaderCheck makes the checksums that are written cover the header alone.
+	// With Check set, such frames are accepted only if this is set too.
+	HeaderCheck bool
+
+	// This order makes the struct 32 bytes. At 24, each call through an interface
+	// copies it with overlapping moves, which stalls the processor.
 }
 
 func (c *Framer) maxFrame() int {
@@ -119,8 +122,9 @@ func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 		out = append(out, byte(f.Data))
 	}
 	out = append(out, f.Payload...)
-	if !early {
-		out = appendCheck(out, len(dst)+1, sum)
+	if !early && sum.Nibbles > 0 { // appendCheck, without the cost of a call
+		out = append(out, flagCheck)
+		out = kenwire.AppendCountdown(out, sum.Checksum(out[len(dst)+1:]), sum.Nibbles)
 	}
 	out = append(out, flagEOF)
 	if size := len(out) - len(dst); size > c.maxFrame() {
@@ -144,9 +148,10 @@ func settleData(f *ken.Frame) error {
 	case ken.Binary:
 		f.HasLength = true
 	case ken.CustomData:
-		f.HasLength = f.HasLength || wire.SevenBit(f.Payload) < len(f.Payload)
+		f.HasLength = f.HasLength || !wire.AllSevenBit(f.Payload)
 	case 0, ken.ASCII, ken.Nibble, ken.TwelveBit:
-		if i := wire.SevenBit(f.Payload); i < len(f.Payload) {
+		if !wire.AllSevenBit(f.Payload) {
+			i := wire.SevenBit(f.Payload)
 			return wire.Refuse(name, "payload", fmt.Sprintf("byte %d is %#02x, but %s data is 7-bit; use the data type binary",
 				i, f.Payload[i], cmp.Or(f.Data, ken.ASCII)))
 		}

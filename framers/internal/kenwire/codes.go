@@ -49,7 +49,7 @@ func Malformed(detail string) *framers.Fault {
 }
 
 // Has reports whether the low nibble of code is in set.
-func Has(set uint32, code uint8) bool { return set>>(code&15)&1 != 0 }
+func Has(set uint32, code uint8) bool { return set&(1<<(code&15)) != 0 }
 
 // IsStandard reports whether a frame's code is one of set.
 func IsStandard(set uint32, code uint8) bool { return code&0xF0 == Standard && Has(set, code) }

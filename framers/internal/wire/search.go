@@ -28,3 +28,18 @@ func SevenBit(p []byte) int {
 	}
 	return i
 }
+
+// AllSevenBit reports whether no byte of p has its top bit set.
+func AllSevenBit(p []byte) bool {
+	if len(p) < 16 {
+		return SevenBit(p) == len(p)
+	}
+	le := binary.LittleEndian
+	last := p[len(p)-16:]
+	all := le.Uint64(last) | le.Uint64(last[8:])
+	for i := 0; i < len(p)-16; i += 16 {
+		q := (*[16]byte)(p[i:])
+		all |= le.Uint64(q[:]) | le.Uint64(q[8:])
+	}
+	return all&highBits == 0
+}
