@@ -20,7 +20,7 @@ func chart(r *results) string {
 		if w.isSuite() {
 			rows = append(rows, w)
 			for _, op := range []string{"scan", "scan-baseline"} {
-				if v := w.median(op, "MB/s"); v > fastest {
+				if v := w.figure(op, "MB/s"); v > fastest {
 					fastest = v
 				}
 			}
@@ -54,8 +54,8 @@ func chart(r *results) string {
 			text(16, y+13, `font-weight="bold"`, w.param("proto"))
 		}
 		text(left-8, y+13, `text-anchor="end" fill="#555"`, w.param("size")+" B")
-		speed := w.median("scan", "MB/s")
-		end := max(bar(y, 12, speed, ours), bar(y+12, 7, w.median("scan-baseline", "MB/s"), theirs))
+		speed := w.figure("scan", "MB/s")
+		end := max(bar(y, 12, speed, ours), bar(y+12, 7, w.figure("scan-baseline", "MB/s"), theirs))
 		label := number(speed, " MB/s")
 		if ratio := w.ns("scan-baseline") / w.ns("scan"); !math.IsNaN(ratio) {
 			label += fmt.Sprintf(" (%.1fx)", ratio)

@@ -31,8 +31,9 @@ func run(args []string, stdout, stderr io.Writer) error {
 	flags.SetOutput(stderr)
 	pkg := flags.String("pkg", "github.com/framewire-go/framewire/bench", "the `package` whose benchmarks to run")
 	pattern := flags.String("bench", ".", "run only the benchmarks that match this `pattern`")
-	rounds := flags.Int("rounds", 7, "how many times to run the suite; figures are medians")
-	benchtime := flags.String("benchtime", "100ms", "the `time` for each benchmark in each round")
+	rounds := flags.Int("rounds", 20, "how many times to run the suite")
+	median := flags.Bool("median", false, "report each benchmark's median round instead of its fastest")
+	benchtime := flags.String("benchtime", "30ms", "the `time` for each benchmark in each round")
 	from := flags.String("from", "", "read this raw `file` instead of running anything")
 	old := flags.String("old", "", "compare with this earlier raw `file`")
 	out := flags.String("out", "bench-results", "the `folder` for raw.txt, report.md and performance.svg")
@@ -46,7 +47,7 @@ func run(args []string, stdout, stderr io.Writer) error {
 	var earlier *results
 	var err error
 	if *old != "" { // read it first: this run may overwrite it
-		if earlier, err = load(*old); err != nil {
+		if earlier, err = load(*old, *median); err != nil {
 			return err
 		}
 	}
@@ -63,7 +64,7 @@ func run(args []string, stdout, stderr io.Writer) error {
 			return err
 		}
 	}
-	now, err := load(*from)
+	now, err := load(*from, *median)
 	if err != nil {
 		return err
 	}
@@ -93,7 +94,7 @@ func measure(pkg, pattern, benchtime string, rounds int, progress io.Writer) ([]
 	raw := append([]byte("go: "), version...)
 	for round := range rounds {
 		fmt.Fprintf(progress, "round %d of %d\n", round+1, rounds)
-		output, err := exec.Command("go", "test", "-run", "^$", "-bench", pattern, "-benchtime", benchtime, pkg).CombinedOutput()
+		output, err := exec.Command("go", "test", "-run", "^TestSimulated", "-bench", pattern, "-benchtime", benchtime, pkg).CombinedOutput()
 		if err != nil {
 			return nil, fmt.Errorf("go test: %w\n%s", err, output)
 		}

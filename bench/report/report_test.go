@@ -36,7 +36,7 @@ func TestTablesChartAndComparison(t *testing.T) {
 	require.NoError(t, run([]string{
 		"-from", write(t, dir, "new", sample), "-old", write(t, dir, "old", strings.Replace(sample, "10 ns", "20 ns", 1)), "-out", dir, "-doc", doc,
 	}, &out, io.Discard))
-	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 50.0 | 1240 | 20.0 | 0 | 300 | 6.00x | – |")
+	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 40.0 | 1550 | 25.0 | 0 | 300 | 7.50x | – |")
 	require.Contains(t, out.String(), "| 60 | 10.0 | 190 | 19.0x |")
 	require.Contains(t, out.String(), "| CRC size=60 crc | 20.0 | 10.0 | -50% |")
 
@@ -50,7 +50,11 @@ func TestTablesChartAndComparison(t *testing.T) {
 		Text []string `xml:"text"`
 	}
 	require.NoError(t, xml.Unmarshal(picture, &svg))
-	require.Contains(t, svg.Text, "1240 MB/s (6.0x)")
+	require.Contains(t, svg.Text, "1550 MB/s (7.5x)")
+
+	out.Reset()
+	require.NoError(t, run([]string{"-from", filepath.Join(dir, "new"), "-median", "-out", dir}, &out, io.Discard))
+	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 50.0 | 1240 | 20.0 | 0 | 300 | 6.00x | – |")
 }
 
 func TestBadInputIsNamed(t *testing.T) {

@@ -15,6 +15,7 @@ type results struct {
 	config map[string]string // cpu, goos and so on
 	rows   []*row            // in order of first appearance
 	rounds int
+	median bool
 }
 
 // row is the benchmarks whose names differ only in op=.
@@ -23,6 +24,7 @@ type row struct {
 	params []string // the key=value parts of the name, op aside
 	ops    []string // "" if the name has no op
 	units  []string
+	median bool
 	values map[[2]string][]float64 // by op and unit
 }
 
@@ -31,12 +33,12 @@ var (
 	resultLine = regexp.MustCompile(`^Benchmark(\S+?)(?:-(\d+))?\s+\d+\s+(.+)$`)
 )
 
-func load(name string) (*results, error) {
+func load(name string, median bool) (*results, error) {
 	raw, err := os.ReadFile(name)
 	if err != nil {
 		return nil, err
 	}
-	r := &results{config: map[string]string{}}
+	r := &results{config: map[string]string{}, median: median}
 	for i, line := range strings.Split(string(raw), "\n") {
 		line = strings.TrimSpace(line)
 		if m := configLine.FindStringSubmatch(line); m != nil {
@@ -63,13 +65,13 @@ func (r *results) add(name, fields []string) error {
 	}
 	w := r.find(name[0], name[1:])
 	if w == nil {
-		w = &row{family: name[0], params: name[1:], values: map[[2]string][]float64{}}
+		w = &row{family: name[0], params: name[1:], median: r.median, values: map[[2]string][]float64{}}
 		r.rows = append(r.rows, w)
 	}
 	w.ops = addOnce(w.ops, op)
 	for pair := range slices.Chunk(fields, 2) {
 		v, err := strconv.ParseFloat(pair[0], 64)
-		if err != nil || len(pair) < 2 {
+		if err != nil || math.IsNaN(v) || len(pair) < 2 {
 			return fmt.Errorf("want a number and a unit, not %q", strings.Join(pair, " "))
 		}
 		key := [2]string{op, pair[1]}
@@ -113,13 +115,18 @@ func (w *row) param(key string) string {
 	return ""
 }
 
-// median is NaN if there is no such figure, and so is whatever is derived from it.
-func (w *row) median(op, unit string) float64 {
-	v := slices.Sorted(slices.Values(w.values[[2]string{op, unit}]))
+// figure returns a value from op's fastest round, since interference only ever adds
+// time; or else the median. It is NaN if there is none, as is all derived from it.
+func (w *row) figure(op, unit string) float64 {
+	v, times := w.values[[2]string{op, unit}], w.values[[2]string{op, "ns/op"}]
 	if len(v) == 0 {
 		return math.NaN()
 	}
+	if !w.median && len(times) == len(v) {
+		return v[slices.Index(times, slices.Min(times))]
+	}
+	v = slices.Sorted(slices.Values(v))
 	return (v[(len(v)-1)/2] + v[len(v)/2]) / 2
 }
 
-func (w *row) ns(op string) float64 { return w.median(op, "ns/op") }
+func (w *row) ns(op string) float64 { return w.figure(op, "ns/op") }

@@ -39,7 +39,11 @@ func table(title string, header []string, rows [][]string) string {
 }
 
 func tables(r *results) string {
-	text := fmt.Sprintf("Measured on %s; medians of %d rounds.\n", r.machine(), r.rounds)
+	pick := "fastest"
+	if r.median {
+		pick = "median"
+	}
+	text := fmt.Sprintf("Measured on %s; the %s of %d rounds.\n", r.machine(), pick, r.rounds)
 	var scans, others [][]string
 	var families []string
 	for _, w := range r.rows {
@@ -49,10 +53,10 @@ func tables(r *results) string {
 		}
 		proto, size := w.param("proto"), w.param("size")
 		payload, _ := strconv.ParseFloat(size, 64)
-		allocs := func(op string) string { return number(w.median(op, "allocs/frame"), "") }
+		allocs := func(op string) string { return number(w.figure(op, "allocs/frame"), "") }
 		scans = append(scans, []string{
-			proto, size, number(w.median("scan", "wire-B/frame")-payload, ""),
-			number(w.ns("scan"), ""), number(w.median("scan", "MB/s"), ""), number(1e3/w.ns("scan"), ""), allocs("scan"),
+			proto, size, number(w.figure("scan", "wire-B/frame")-payload, ""),
+			number(w.ns("scan"), ""), number(w.figure("scan", "MB/s"), ""), number(1e3/w.ns("scan"), ""), allocs("scan"),
 			number(w.ns("scan-baseline"), ""), number(w.ns("scan-baseline")/w.ns("scan"), "x"), number(w.ns("scan-baseline")/w.ns("scan-live"), "x"),
 		})
 		others = append(others, []string{
@@ -96,7 +100,7 @@ func familyTable(r *results, family string) string {
 				set("op", op)
 			}
 			for _, unit := range w.units {
-				set(unit, number(w.median(op, unit), ""))
+				set(unit, number(w.figure(op, unit), ""))
 			}
 			if base := w.ns(op + "-baseline"); !math.IsNaN(base) {
 				set("baseline ns/op", number(base, ""))
