@@ -100,8 +100,14 @@ func (c *CRC) wireOrder(r uint16) uint16 {
 // Params returns the CRC's description.
 func (c *CRC) Params() Params { return c.params }
 
-// Bits returns the CRC's width.
-func (c *CRC) Bits() int { return c.params.Bits }
+// Bits returns the CRC's width. It is 0, which framers refuse, for a zero CRC and
+// for the nil one that a failed [NewCRC] returns.
+func (c *CRC) Bits() int {
+	if c == nil {
+		return 0
+	}
+	return c.params.Bits
+}
 
 // Init returns the state before any input.
 func (c *CRC) Init() uint32 { return uint32(c.init) }

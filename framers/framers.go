@@ -38,7 +38,8 @@ type Decoder[F any] interface {
 	// Decode must not change data. *f may point into data or into the decoder
 	// until the next call.
 	Decode(f *F, data []byte, end bool) (n int, fault *Fault)
-	// Reset is called after an idle gap, once every byte before it is judged.
+	// Reset is called after an idle gap, once every byte before it is judged,
+	// and when undecided bytes are given up as too long.
 	Reset()
 	// Own replaces each slice that *f borrows with a copy from slab.
 	Own(f *F, slab *Slab)
@@ -71,15 +72,15 @@ type Limits struct {
 type Slab struct{ free []byte }
 
 // Copy returns a copy of p that belongs to the caller, or nil if p is empty.
-// Appending to it cannot reach another copy.
+// Appending to it cannot reach another copy. A nil Slab allocates each one.
 func (s *Slab) Copy(p []byte) []byte {
 	const block = 4096
 	n := len(p)
 	switch {
 	case n == 0:
 		return nil
-	case n <= len(s.free):
-	case n > block/4:
+	case s != nil && n <= len(s.free):
+	case s == nil || n > block/4:
 		return append([]byte(nil), p...)
 	default:
 		s.free = make([]byte, block)

@@ -1,6 +1,7 @@
 package framers
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"math"
@@ -19,7 +20,8 @@ var (
 //
 // Call Feed, then Next until it returns false, and so on. What Frame, Damage and
 // Raw return is lent until the next call of either. For an io.Reader, use
-// stream.Scanner, which wraps a Splitter.
+// stream.Scanner, which wraps a Splitter. The zero value has no format, and finds
+// nothing.
 type Splitter[F any] struct {
 	// Refill, if set, lets Next fetch more bytes instead of returning false. It
 	// calls Feed and returns true, or returns false if there are no more.
@@ -41,6 +43,7 @@ type Splitter[F any] struct {
 	taken  int
 	joined bool // data is carry
 	marks  []mark
+	early  []feed // what was fed before Next had finished with piece
 
 	report Damage
 	open   bool // report is still growing
@@ -55,6 +58,17 @@ type Splitter[F any] struct {
 type mark struct {
 	offset int64
 	time   time.Time
+}
+
+// maxMarks keeps a long frame that trickles in from costing a mark a byte. Past it,
+// only the times of the first pieces and of the latest are exact.
+const maxMarks = 256
+
+// feed is the arguments of a call of Feed.
+type feed struct {
+	p   []byte
+	at  time.Time
+	end bool
 }
 
 // NewSplitter returns a Splitter for one stream, or what is wrong with framer.
@@ -80,7 +94,20 @@ func NewSplitter[F any](framer Framer[F]) (*Splitter[F], error) {
 // returned false. at is when they arrived, or zero. end says that no frame
 // continues past them: set it at an idle gap and at the end of the input, with
 // no bytes if need be.
+//
+// Feeding before Next has returned false loses nothing, but p is then copied, and
+// nothing limits how much can wait.
 func (s *Splitter[F]) Feed(p []byte, at time.Time, end bool) {
+	switch {
+	case s.dec == nil:
+	case s.piece != nil || s.end || len(s.early) > 0:
+		s.early = append(s.early, feed{bytes.Clone(p), at, end})
+	default:
+		s.feed(p, at, end)
+	}
+}
+
+func (s *Splitter[F]) feed(p []byte, at time.Time, end bool) {
 	s.keepRest()
 	s.piece, s.end, s.plain = p, end, false
 	if len(p) == 0 {
@@ -93,7 +120,7 @@ func (s *Splitter[F]) Feed(p []byte, at time.Time, end bool) {
 	if old > 0 {
 		s.marks = s.marks[:copy(s.marks, s.marks[old:])]
 	}
-	s.marks = append(s.marks, mark{s.base + int64(len(s.carry)), at})
+	s.marks = append(s.marks[:min(len(s.marks), maxMarks-1)], mark{s.base + int64(len(s.carry)), at})
 }
 
 // keepRest moves all that is undecided to the carry, and lets go of the piece.
@@ -132,7 +159,11 @@ func (s *Splitter[F]) Next() bool {
 
 func (s *Splitter[F]) next() bool {
 	for !s.step() {
-		if s.Refill == nil || !s.Refill() {
+		if len(s.early) > 0 {
+			first := s.early[0]
+			s.early[0], s.early = feed{}, s.early[1:]
+			s.feed(first.p, first.at, first.end)
+		} else if s.Refill == nil || !s.Refill() {
 			return false
 		}
 	}
@@ -210,6 +241,7 @@ func (s *Splitter[F]) vet(n int, fault *Fault, shown int, end bool) (int, *Fault
 	case n < 0 || n > shown || n == 0 && fault != nil:
 		return 1, badCount
 	case n == 0 && shown == s.window:
+		s.dec.Reset() // it expects to see these bytes again
 		return shown, neverEnds
 	case n == 0 && end:
 		return shown, cutOff
@@ -257,9 +289,13 @@ func (s *Splitter[F]) Damage() *Damage {
 	return nil
 }
 
-// Own returns the frame that Next found as a value that the caller may keep. Its
-// bytes are copied to slab.
+// Own returns the frame that Next found as a value that the caller may keep, or
+// the zero F if it found damage. Its bytes are copied to slab, which may be nil.
 func (s *Splitter[F]) Own(slab *Slab) F {
+	if s.damaged || s.frames == 0 {
+		var none F
+		return none
+	}
 	s.dec.Own(&s.frame, slab)
 	return s.frame
 }

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"fmt"
 	"log"
+	"math/rand/v2"
+	"runtime"
+	"slices"
 	"testing"
 	"time"
 
@@ -12,6 +15,7 @@ import (
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ace"
 	"github.com/framewire-go/framewire/framers/internal/kit"
+	"github.com/framewire-go/framewire/framers/kena"
 	"github.com/framewire-go/framewire/framers/kenc"
 )
 
@@ -98,4 +102,105 @@ func TestSlabCopiesDoNotOverlap(t *testing.T) {
 	require.Equal(t, "two", string(b))
 	require.Len(t, slab.Copy(make([]byte, 10000)), 10000)
 	require.Nil(t, slab.Copy([]byte{}))
+}
+
+func TestFeedingEarlyKeepsAFrameHeldBehindAReport(t *testing.T) {
+	s, err := framers.NewSplitter(ace.Framer{})
+	require.NoError(t, err)
+	s.Feed([]byte("\x02a"), time.Time{}, false)
+	require.False(t, s.Next())
+	s.Feed([]byte("a\x10 noise \x02bb\x10\x02cccccccccccccccccccccccc"), time.Time{}, false)
+	s.Feed(nil, time.Time{}, false)
+	require.True(t, s.Next())
+	require.True(t, s.Next())
+	require.NotNil(t, s.Damage())
+	s.Feed(nil, time.Time{}, false)
+	require.True(t, s.Next())
+	require.Equal(t, "b", string(s.Frame().Payload))
+}
+
+// However the calls of Feed and Next are mixed, the results are the same.
+func TestFeedingEarlyKeepsGapsAndTimes(t *testing.T) {
+	input := bytes.Repeat(kit.Bytes("860111111131 00 870111111132 33 ff01111111 8801111111"), 20)
+	run := func(seed uint64, eager bool) (out []string) {
+		cuts, calls := rand.New(rand.NewPCG(seed, 1)), rand.New(rand.NewPCG(seed, 2))
+		s, err := framers.NewSplitter(kenc.Framer{})
+		require.NoError(t, err)
+		for rest := input; len(rest) > 0; {
+			n := min(len(rest), cuts.IntN(30))
+			s.Feed(rest[:n], time.Unix(int64(len(rest)), 0), cuts.IntN(4) == 0 || n == len(rest))
+			for rest = rest[n:]; (!eager || len(rest) == 0 || calls.IntN(3) > 0) && s.Next(); {
+				out = append(out, fmt.Sprint(s.Offset(), s.Time().Unix(), s.Raw(), s.Frame(), s.Damage()))
+			}
+		}
+		return out
+	}
+	for seed := range uint64(200) {
+		require.Equal(t, run(seed, false), run(seed, true), "seed %d", seed)
+	}
+}
+
+func TestTinyPiecesCostNoMoreMemoryThanTheFrame(t *testing.T) {
+	const size = 1 << 18
+	s, err := framers.NewSplitter(kena.Framer{MaxFrame: size})
+	require.NoError(t, err)
+	input := slices.Concat([]byte{0xFB}, make([]byte, size-2), []byte{0xFE, 0xFB, 0xFE})
+	var times []int64
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	for i := range input {
+		for _, piece := range [...][]byte{input[i : i+1], nil} {
+			for s.Feed(piece, time.Unix(int64(i), 0), false); s.Next(); {
+				times = append(times, s.Time().Unix())
+			}
+		}
+	}
+	runtime.ReadMemStats(&after)
+	require.Equal(t, []int64{0, size}, times)
+	require.Less(t, after.TotalAlloc-before.TotalAlloc, uint64(8*size))
+}
+
+// resuming searches each byte once for the zero that ends a frame, as the
+// contract lets it.
+type resuming struct {
+	unruly
+	searched int
+}
+
+func (r *resuming) NewDecoder() (framers.Decoder[int], error) { return r, nil }
+func (r *resuming) Reset()                                    { r.searched = 0 }
+
+func (r *resuming) Decode(_ *int, data []byte, _ bool) (int, *framers.Fault) {
+	from := r.searched
+	r.searched = 0
+	if i := bytes.IndexByte(data[from:], 0); i >= 0 {
+		return from + i + 1, nil
+	}
+	r.searched = len(data)
+	return 0, nil
+}
+
+func TestADecoderIsResetWhenItsUndecidedBytesAreTakenAway(t *testing.T) {
+	require.Equal(t, "too-long:8 frame:3", kit.Outline(t, &resuming{unruly: unruly{frame: 4}}, []byte("12345678ab\x00")))
+}
+
+func TestOwnNeedsNoSlabAndGivesNothingForDamage(t *testing.T) {
+	s, err := framers.NewSplitter(ace.Framer{})
+	require.NoError(t, err)
+	input := []byte("\x02aa\x10noise")
+	s.Feed(input, time.Time{}, true)
+	require.True(t, s.Next())
+	f := s.Own(nil)
+	require.True(t, s.Next())
+	require.Zero(t, s.Own(nil))
+	clear(input)
+	require.Equal(t, "a", string(f.Payload))
+}
+
+func TestTheZeroSplitterFindsNothing(t *testing.T) {
+	var s framers.Splitter[ace.Frame]
+	s.Feed([]byte("\x02aa\x10"), time.Time{}, true)
+	require.False(t, s.Next())
+	require.Zero(t, s.Own(nil))
+	require.Empty(t, s.Raw())
 }

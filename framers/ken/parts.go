@@ -15,7 +15,7 @@ import (
 // a part of its payload, which is not copied. A payload that fits in one frame
 // comes back as f alone, unnumbered. Sequence numbers are left to the caller.
 func Split(f Frame, limits framers.Limits) ([]Frame, error) {
-	if len(f.Payload) <= limits.Payload {
+	if len(f.Payload) <= max(limits.Payload, 0) {
 		return []Frame{f}, nil
 	}
 	size, most := max(limits.Payload, 0), min(max(limits.Parts, 1), 127)

@@ -18,7 +18,12 @@ const (
 )
 
 // String returns a name such as "KEN-A".
-func (f Format) String() string { return "KEN-" + string(rune(f)) }
+func (f Format) String() string {
+	if f < A || f > D {
+		return fmt.Sprintf("format(%d)", uint8(f))
+	}
+	return "KEN-" + string(rune(f))
+}
 
 // Elements is a set of header elements, laid out as in KEN-A's feature byte and
 // the first byte of a protocol type.

@@ -5,7 +5,6 @@ import (
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/kenwire"
-	"github.com/framewire-go/framewire/framers/internal/wire"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -20,8 +19,8 @@ var (
 
 // NewDecoder implements [framers.Framer].
 func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
-	if limit := c.maxFrame(); limit < 2 || limit > 16<<20 {
-		return nil, wire.OutOfRange(name, "MaxFrame", limit, 2, 16<<20)
+	if err := c.checkMaxFrame(); err != nil {
+		return nil, err
 	}
 	sums, err := kenwire.NewSums(ken.A, c.Check, c.Checksummers, c.Type)
 	if err != nil {

@@ -65,6 +65,13 @@ func (c *Framer) maxFrame() int {
 	return c.MaxFrame
 }
 
+func (c *Framer) checkMaxFrame() error {
+	if limit := c.maxFrame(); limit < 2 || limit > 16<<20 {
+		return wire.OutOfRange(name, "MaxFrame", limit, 2, 16<<20)
+	}
+	return nil
+}
+
 // Limits implements [framers.Framer].
 func (c Framer) Limits() framers.Limits {
 	// The delimiters, four extended numbers, two codes, sub-frames, a data type.
@@ -128,6 +135,9 @@ func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	}
 	out = append(out, flagEOF)
 	if size := len(out) - len(dst); size > c.maxFrame() {
+		if err := c.checkMaxFrame(); err != nil {
+			return dst, err
+		}
 		return dst, wire.TooLarge(name, len(f.Payload), max(0, c.maxFrame()-(size-len(f.Payload))))
 	}
 	return out, nil
