@@ -5,6 +5,7 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
+	"math"
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
@@ -53,6 +54,7 @@ type (
 		ReadSegment(p []byte) (n int, end bool, err error)
 	}
 	datagrammer interface{ Datagram() bool }
+	lingerer    interface{ Linger() time.Duration }
 	watcher     interface {
 		Watch(func(connected bool, cause error))
 	}
@@ -60,7 +62,7 @@ type (
 
 // byteRate returns the configured speed, or else that of r, which may be nil.
 func (c Config) byteRate(r rater) float64 {
-	if c.ByteRate == 0 && r != nil {
+	if c.ByteRate == 0 && r != nil && r.ByteRate() > 0 {
 		return r.ByteRate()
 	}
 	return c.ByteRate
@@ -85,8 +87,12 @@ func stored(r io.Reader) bool {
 		stat, err := file.Stat()
 		return err == nil && stat.Mode().IsRegular()
 	}
-	_, ok := r.(io.Seeker)
-	return ok
+	seeker, ok := r.(io.Seeker)
+	if !ok {
+		return false
+	}
+	_, err := seeker.Seek(0, io.SeekCurrent) // a wrapped device has the method, and refuses
+	return err == nil
 }
 
 // Stats counts what a [Conn], [Scanner] or [Writer] has done.
@@ -101,14 +107,27 @@ type Stats struct {
 	EventsDropped int64 // events that found their channel full
 }
 
+// call runs a close function, of which a zero value has none.
+func call(f func() error) error {
+	if f == nil {
+		return nil
+	}
+	return f()
+}
+
+// add is a + b for durations that are not negative, without overflow.
+func add(a, b time.Duration) time.Duration { return a + min(b, math.MaxInt64-a) }
+
 // closeTransport closes c, which may be nil. That can hang with its device, so the
-// wait is bounded, though not below the time that a full kernel buffer takes to leave.
+// wait is bounded, though not below the time that its last bytes may take to leave.
 func closeTransport(c io.Closer) error {
 	if c == nil {
 		return nil
 	}
 	closeLimit := 3 * time.Second
-	if r, ok := c.(rater); ok {
+	if l, ok := c.(lingerer); ok {
+		closeLimit = add(closeLimit, max(l.Linger(), 0))
+	} else if r, ok := c.(rater); ok {
 		closeLimit += Info{ByteRate: r.ByteRate()}.WireTime(4096)
 	}
 	result := make(chan error, 1)

@@ -17,7 +17,7 @@ import (
 )
 
 // Conn is the [Link] over a byte stream. A reader that falls behind holds up the
-// transport; no frame is dropped.
+// transport; no frame is dropped. The zero value is closed.
 type Conn[F any] struct {
 	scanner *Scanner[F]
 	writer  *Writer[F]
@@ -153,17 +153,34 @@ func (c *Conn[F]) Queue(ctx context.Context, f F) error { return c.writer.Queue(
 func (c *Conn[F]) Flush(ctx context.Context) error { return c.writer.Flush(ctx) }
 
 // Frames implements [Link].
-func (c *Conn[F]) Frames() <-chan F { return c.frames }
+func (c *Conn[F]) Frames() <-chan F { return orClosed(c.frames) }
+
+// orClosed gives a zero Conn channels that have ended.
+func orClosed[T any](ch chan T) chan T {
+	if ch == nil {
+		ch = make(chan T)
+		close(ch)
+	}
+	return ch
+}
 
 // Events returns the channel of damage and of lost and regained connections. It
 // holds 64 events, which are not ordered with the frames.
-func (c *Conn[F]) Events() <-chan Event { return c.events }
+func (c *Conn[F]) Events() <-chan Event { return orClosed(c.events) }
 
 // Info returns the format's limits and the line's timing.
-func (c *Conn[F]) Info() Info { return c.scanner.info }
+func (c *Conn[F]) Info() Info {
+	if c.scanner == nil {
+		return Info{}
+	}
+	return c.scanner.info
+}
 
 // Err implements [Link].
 func (c *Conn[F]) Err() error {
+	if c.scanner == nil {
+		return ErrClosed
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.err
@@ -183,4 +200,4 @@ func (c *Conn[F]) Stats() Stats {
 // Close implements [Link]. Frames already in the channel can still be read. If
 // the transport cannot be closed, a goroutine stays in its Read, or in a stuck
 // Write, until that returns.
-func (c *Conn[F]) Close() error { return c.close() }
+func (c *Conn[F]) Close() error { return call(c.close) }

@@ -14,6 +14,8 @@
 //	ReadSegment(p []byte) (n int, end bool, err error)
 //	// Datagram says that each Write is a packet, to hold one frame.
 //	Datagram() bool
+//	// Linger is the longest that Close waits for written bytes to leave.
+//	Linger() time.Duration
 //	// Watch registers a function that hears of lost and regained connections.
 //	Watch(func(connected bool, cause error))
 package stream

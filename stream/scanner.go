@@ -13,7 +13,7 @@ import (
 // returns points into its ring buffer, or into scratch space where bytes had to be
 // unescaped or a frame spans two reads, and is valid until the next Scan.
 //
-// Only Close may be called from another goroutine.
+// Only Close may be called from another goroutine. The zero value is closed.
 type Scanner[F any] struct {
 	split framers.Splitter[F]
 	src   *source
@@ -58,8 +58,7 @@ func (s *Scanner[F]) refill() bool {
 	s.src.release(s.lent)
 	p := s.src.next()
 	s.lent, s.err = p.data, p.err
-	// After Close, a frame that is half here was not cut by the line.
-	s.split.Feed(p.data, p.at, p.end || p.err != nil && !errors.Is(p.err, ErrClosed))
+	s.split.Feed(p.data, p.at, p.end)
 	return true
 }
 
@@ -69,8 +68,8 @@ func (s *Scanner[F]) Frame() *F { return s.split.Frame() }
 // Damage returns the damage that Scan found, or nil if it found a frame.
 func (s *Scanner[F]) Damage() *framers.Damage { return s.split.Damage() }
 
-// Own returns the frame that Scan found as a value that the caller may keep. Its
-// bytes are copied to slab.
+// Own returns the frame that Scan found as a value that the caller may keep, or
+// the zero F if it found damage. Its bytes are copied to slab, which may be nil.
 func (s *Scanner[F]) Own(slab *framers.Slab) F { return s.split.Own(slab) }
 
 // Raw returns the wire bytes of what Scan found.
@@ -86,7 +85,10 @@ func (s *Scanner[F]) Time() time.Time { return s.split.Time() }
 // Err returns why Scan returned false. As with bufio.Scanner, it is nil if the
 // input was simply over.
 func (s *Scanner[F]) Err() error {
-	if s.err == io.EOF { //nolint:errorlint // a wrapped EOF is a failure, by io.Reader's contract
+	switch {
+	case s.close == nil:
+		return ErrClosed
+	case s.err == io.EOF: //nolint:errorlint // a wrapped EOF is a failure, by io.Reader's contract
 		return nil
 	}
 	return s.err
@@ -100,7 +102,7 @@ func (s *Scanner[F]) Stats() Stats {
 }
 
 func (s *Scanner[F]) bytesIn() int64 {
-	if s.src == nil {
+	if s == nil || s.src == nil {
 		return 0
 	}
 	return s.src.bytesIn.Load()
@@ -109,4 +111,4 @@ func (s *Scanner[F]) bytesIn() int64 {
 // Close ends the scan, and closes the reader if it is an io.Closer. One goroutine
 // stays behind for as long as a Read that closing cannot interrupt. A scan that
 // has reached its end has no goroutine left.
-func (s *Scanner[F]) Close() error { return s.close() }
+func (s *Scanner[F]) Close() error { return call(s.close) }

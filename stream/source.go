@@ -15,7 +15,7 @@ import (
 type piece struct {
 	data []byte // in the ring
 	at   time.Time
-	end  bool // no frame continues past data
+	end  bool // no frame continues past data; a frame cut by our own Close is not damage
 	err  error
 }
 
@@ -45,6 +45,7 @@ type source struct {
 	mu       sync.Mutex // guards what follows, and orders a gap before the next read
 	due      time.Time  // when the read under way becomes a gap; zero if none will
 	graced   bool
+	gapSent  chan struct{} // closed once a gap that found pieces full is in it
 }
 
 func newSource(r io.Reader, ringSize int, gap time.Duration) *source {
@@ -61,12 +62,19 @@ func newSource(r io.Reader, ringSize int, gap time.Duration) *source {
 	return s
 }
 
-// next waits for the next piece.
-func (s *source) next() piece {
+func (s *source) stopped() bool {
 	select {
 	case <-s.done:
-		return piece{err: ErrClosed}
+		return true
 	default:
+		return false
+	}
+}
+
+// next waits for the next piece.
+func (s *source) next() piece {
+	if s.stopped() {
+		return piece{err: ErrClosed}
 	}
 	if s.pieces == nil {
 		return s.fill()
@@ -116,12 +124,10 @@ func (s *source) fill() piece {
 	if _, err := s.ring.ReadFrom(s); err != nil {
 		return piece{err: err}
 	}
-	select {
-	case <-s.done: // the transport's complaint about being closed is no news
+	if s.stopped() { // the transport's complaint about being closed is no news
 		return piece{err: ErrClosed}
-	default:
-		return s.last
 	}
+	return s.last
 }
 
 // Read is the ring's view of the transport. It always ends ReadFrom with io.EOF,
@@ -138,7 +144,7 @@ func (s *source) Read(p []byte) (int, error) {
 	}
 	s.midFrame = !end
 	s.bytesIn.Add(int64(n))
-	s.last = piece{data: p[:n], end: end, err: err}
+	s.last = piece{data: p[:n], end: end || err != nil, err: err}
 	return n, io.EOF
 }
 
@@ -156,10 +162,8 @@ func (s *source) readSome(p []byte) (int, bool, error) {
 		if n > 0 || end || err != nil {
 			return n, end, err
 		}
-		select {
-		case <-s.done:
+		if s.stopped() {
 			return 0, true, ErrClosed
-		default:
 		}
 		if empty == 100 {
 			time.Sleep(time.Millisecond) // in case it does not block at all
@@ -180,11 +184,16 @@ func (s *source) startTiming() {
 	}
 }
 
+// stopTiming returns once any gap inside the read is ahead of the read's bytes.
 func (s *source) stopTiming() {
 	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.due = time.Time{}
+	gapSent := s.gapSent
+	s.due, s.gapSent = time.Time{}, nil
 	s.timer.Stop()
+	s.mu.Unlock()
+	if gapSent != nil {
+		<-gapSent
+	}
 }
 
 func (s *source) onSilence() {
@@ -199,8 +208,16 @@ func (s *source) onSilence() {
 		grace := min(s.gap, 10*time.Millisecond)
 		s.due, s.graced = now.Add(grace), true
 		s.timer.Reset(grace)
-	default:
+	case len(s.pieces) < cap(s.pieces): // the only other sender is in its read
 		s.due = time.Time{}
+		s.pieces <- piece{end: true}
+	default:
+		// Waiting for room with mu held would stop the clock of testing/synctest.
+		gapSent := make(chan struct{})
+		s.due, s.gapSent = time.Time{}, gapSent
+		s.mu.Unlock()
 		s.publish(piece{end: true})
+		close(gapSent)
+		s.mu.Lock()
 	}
 }

@@ -24,7 +24,7 @@ func (w *Writer[F]) run() {
 			n, writes, err := w.write(out.wire)
 			w.settle(&out, n, writes, err)
 			if w.gap > 0 && n > 0 {
-				w.pause(max(w.info.WireTime(n)-time.Since(start), 0) + w.gap)
+				w.pause(add(max(w.info.WireTime(n)-time.Since(start), 0), w.gap))
 			}
 		}
 	}

@@ -21,7 +21,7 @@ const maxPending = 16 << 10
 // write, up to 16 KiB, share the next one.
 //
 // A failed write fails the frames in it, and later frames are tried afresh, since
-// a transport may reconnect.
+// a transport may reconnect. The zero value is closed.
 type Writer[F any] struct {
 	framer framers.Framer[F]
 	w      io.Writer
@@ -80,6 +80,9 @@ func newWriter[F any](w io.Writer, framer framers.Framer[F], config Config, clos
 	return wr
 }
 
+// unmade reports whether w is a zero Writer, or that of a zero Conn.
+func (w *Writer[F]) unmade() bool { return w == nil || w.done == nil }
+
 func notSent(err error) error { return fmt.Errorf("%w: %w", ErrNotSent, err) }
 
 // Send returns when the transport has taken all of f. If ctx ends first, the
@@ -95,7 +98,7 @@ func (w *Writer[F]) Send(ctx context.Context, f F) error {
 
 // Queue is Send without the wait, so that one goroutine's frames can share a
 // write. It blocks only while the queue is full. If a queued frame fails, the
-// next Queue, Flush or Close says so.
+// next Queue, Flush or Close says so, whichever goroutine calls it.
 func (w *Writer[F]) Queue(ctx context.Context, f F) error {
 	_, err := w.add(ctx, f, false)
 	return err
@@ -103,6 +106,9 @@ func (w *Writer[F]) Queue(ctx context.Context, f F) error {
 
 // Flush waits until the frames queued so far are written.
 func (w *Writer[F]) Flush(ctx context.Context) error {
+	if w.unmade() {
+		return ErrClosed
+	}
 	w.mu.Lock()
 	if err := w.err; err != nil {
 		w.mu.Unlock()
@@ -125,6 +131,9 @@ func (w *Writer[F]) takeLost() error {
 }
 
 func (w *Writer[F]) add(ctx context.Context, f F, wait bool) (chan error, error) {
+	if w.unmade() {
+		return nil, notSent(ErrClosed)
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	for {
@@ -222,6 +231,9 @@ func (w *Writer[F]) await(ctx context.Context, result chan error) error {
 
 // Stats returns the counts of what has been written.
 func (w *Writer[F]) Stats() Stats {
+	if w.unmade() {
+		return Stats{}
+	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	return w.stats
@@ -230,7 +242,7 @@ func (w *Writer[F]) Stats() Stats {
 // Close stops the writer, and closes the transport if it is an io.Closer. It does
 // not wait for queued frames, and returns an error if any were left: call Flush
 // first.
-func (w *Writer[F]) Close() error { return w.close() }
+func (w *Writer[F]) Close() error { return call(w.close) }
 
 func (w *Writer[F]) stop() error {
 	w.mu.Lock()
@@ -241,7 +253,7 @@ func (w *Writer[F]) stop() error {
 	close(w.done)
 	w.makeRoom()
 	if w.queued > 0 {
-		return fmt.Errorf("stream: closed with %d queued frames unwritten", w.queued)
+		return errors.Join(fmt.Errorf("stream: closed with %d queued frames unwritten", w.queued), w.takeLost())
 	}
 	return w.takeLost()
 }

@@ -30,8 +30,8 @@ type HalfDuplexConfig struct {
 }
 
 // HalfDuplex wraps rw for a half-duplex bus, and takes it over: closing the
-// port closes rw. The port forwards rw's ByteRate, Datagram, ReadSegment and
-// Watch methods, where it has them.
+// port closes rw. The port forwards rw's ByteRate, Datagram, Linger,
+// ReadSegment and Watch methods, where it has them.
 //
 // A goroutine reads rw all the time, up to 64 KiB ahead of the port's reader.
 // It ends when rw's Read fails, which closing rw should cause.
@@ -48,8 +48,12 @@ func HalfDuplex(rw io.ReadWriteCloser, cfg HalfDuplexConfig) (*Port, error) {
 	if inner, ok := rw.(*Port); ok {
 		p.name, p.addr = inner.name, inner.addr
 	}
-	if r, ok := rw.(interface{ ByteRate() float64 }); ok {
+	if r, ok := rw.(interface{ ByteRate() float64 }); ok && r.ByteRate() > 0 {
 		p.byteRate, h.rate = r.ByteRate(), r.ByteRate()
+	}
+	p.linger = wireTime(driverQueue, h.rate)
+	if l, ok := rw.(interface{ Linger() time.Duration }); ok {
+		p.linger = l.Linger()
 	}
 	if d, ok := rw.(interface{ Datagram() bool }); ok {
 		p.datagram = d.Datagram()
@@ -102,6 +106,7 @@ func (h *halfDuplex) pump() {
 	}
 	for buf := make([]byte, 1024); ; {
 		n, end, err := read(buf)
+		n = possible(n, buf)
 		if !h.receive(buf[:n], end, err) {
 			return
 		}

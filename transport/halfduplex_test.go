@@ -2,6 +2,7 @@ package transport
 
 import (
 	"io"
+	"math"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -158,4 +159,24 @@ func TestEchoParameter(t *testing.T) {
 	send(t, adapter, "\x00\x00reply")
 	require.NoError(t, <-writing)
 	expect(t, p, "reply")
+}
+
+// rawCalls reports failure as a system call does, with a count of -1.
+type rawCalls struct{ rate float64 }
+
+func (rawCalls) Read([]byte) (int, error)  { return -1, io.ErrUnexpectedEOF }
+func (rawCalls) Write([]byte) (int, error) { return -1, io.ErrClosedPipe }
+func (rawCalls) Close() error              { return nil }
+func (r rawCalls) ByteRate() float64       { return r.rate }
+
+func TestHalfDuplexTakesImpossibleCountsAndRates(t *testing.T) {
+	_, err := HalfDuplex(rawCalls{math.NaN()}, HalfDuplexConfig{Direction: func(bool) error { return nil }})
+	require.ErrorIs(t, err, ErrConfig)
+
+	p, err := HalfDuplex(rawCalls{}, HalfDuplexConfig{})
+	require.NoError(t, err)
+	defer p.Close()
+	assert.ErrorIs(t, <-async(p.Read, 1), io.ErrUnexpectedEOF)
+	assert.ErrorIs(t, <-async(p.Write, 1), io.ErrClosedPipe)
+	assert.Zero(t, p.Stats())
 }

@@ -99,3 +99,11 @@ func TestStandardStreams(t *testing.T) {
 	require.NoError(t, p.Close())
 	assert.ErrorIs(t, <-writing, ErrClosed)
 }
+
+func TestTheZeroPortIsClosed(t *testing.T) {
+	var p Port
+	p.Watch(func(bool, error) { t.Error("nothing has happened") })
+	assert.ErrorIs(t, <-async(p.Read, 1), ErrClosed)
+	assert.ErrorIs(t, <-async(p.Write, 1), ErrClosed)
+	assert.NoError(t, p.Close())
+}

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io"
 	"sync/atomic"
+	"time"
 )
 
 // medium is what lies under a Port: a session, or the half-duplex layer.
@@ -21,11 +22,12 @@ type watcher interface {
 	Watch(func(connected bool, cause error))
 }
 
-// Port is an open endpoint. It is safe for concurrent use.
+// Port is an open endpoint. It is safe for concurrent use. The zero value is closed.
 type Port struct {
 	name, addr string
 	byteRate   float64
 	datagram   bool
+	linger     time.Duration
 	medium     medium
 
 	read, written, collisions atomic.Uint64
@@ -56,6 +58,9 @@ func (p *Port) ReadSegment(b []byte) (n int, end bool, err error) {
 	if len(b) == 0 {
 		return 0, false, nil
 	}
+	if p.medium == nil {
+		return 0, false, ErrClosed
+	}
 	n, end, err = p.medium.ReadSegment(b)
 	p.read.Add(uint64(n))
 	return n, end, err
@@ -70,6 +75,9 @@ func (p *Port) Write(b []byte) (int, error) {
 	if len(b) == 0 {
 		return 0, nil
 	}
+	if p.medium == nil {
+		return 0, ErrClosed
+	}
 	n, err := p.medium.Write(b)
 	p.written.Add(uint64(n))
 	if err != nil && errors.Is(err, ErrCollision) {
@@ -80,14 +88,22 @@ func (p *Port) Write(b []byte) (int, error) {
 
 // Close unblocks Read and Write, lets the bytes already written leave (see
 // Config.Linger), and releases the endpoint. Further calls do nothing.
-func (p *Port) Close() error { return p.medium.Close() }
+func (p *Port) Close() error {
+	if p.medium == nil {
+		return nil
+	}
+	return p.medium.Close()
+}
+
+// Linger returns the longest that Close waits for written bytes to leave.
+func (p *Port) Linger() time.Duration { return p.linger }
 
 // Watch registers f to be told of each connection made after Open returned, a
 // listener's first peer included, and of each loss that Config.Reconnect will
 // repair. If the port is waiting to reconnect, f is told so before Watch returns.
 // Calls come in order, one at a time; f must not block or call the port's methods.
 func (p *Port) Watch(f func(connected bool, cause error)) {
-	if f != nil {
+	if f != nil && p.medium != nil {
 		p.medium.Watch(f)
 	}
 }

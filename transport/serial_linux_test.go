@@ -8,7 +8,9 @@ import (
 	"os"
 	"os/user"
 	"path/filepath"
+	"runtime"
 	"strconv"
+	"sync/atomic"
 	"testing"
 
 	"github.com/creack/pty"
@@ -193,4 +195,36 @@ func TestSysfsPorts(t *testing.T) {
 		{Name: "/dev/ttyS0"},
 		{Name: "/dev/ttyUSB0", VID: "0403", PID: "6001", SerialNumber: "A50", Manufacturer: "FTDI", Product: "FT232R"},
 	}, ports)
+}
+
+// lateContext ends just after it has been asked for the second time.
+type lateContext struct {
+	context.Context
+	cancel context.CancelFunc
+	asked  atomic.Int32
+}
+
+func (c *lateContext) Err() error {
+	err := c.Context.Err()
+	if c.asked.Add(1) == 2 {
+		c.cancel()
+	}
+	return err
+}
+
+func TestAContextThatEndsAsThePortSettlesLeavesNoDeadPort(t *testing.T) {
+	far, path := newDevice(t)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	p, err := Open(&lateContext{Context: ctx, cancel: cancel}, path+"?settle=1ms")
+	if err != nil {
+		require.ErrorIs(t, err, context.Canceled)
+		return
+	}
+	defer p.Close()
+	for range 100 {
+		send(t, far, "alive")
+		expect(t, p, "alive")
+		runtime.Gosched()
+	}
 }

@@ -164,10 +164,14 @@ func (t *tty) discardInput(ctx context.Context, d time.Duration) error {
 	if err := t.file.SetReadDeadline(time.Now().Add(d)); err != nil {
 		return err
 	}
-	defer context.AfterFunc(ctx, t.interrupt)()
+	stop := context.AfterFunc(ctx, t.interrupt)
+	defer stop()
 	for buf := make([]byte, 1024); ; {
 		if _, err := t.Read(buf); errors.Is(err, os.ErrDeadlineExceeded) {
-			return errors.Join(ctx.Err(), t.file.SetReadDeadline(time.Time{}))
+			if !stop() { // t is interrupted, or about to be
+				return ctx.Err()
+			}
+			return t.file.SetReadDeadline(time.Time{})
 		} else if err != nil {
 			return err
 		}

@@ -30,9 +30,6 @@ func openDevice(path string, s serialSettings) (device, error) {
 	return &comPort{detached: newDetached(port, port), port: port, rate: s.byteRate()}, nil
 }
 
-// driverQueue is how many unsent bytes a driver may hold. It does not say.
-const driverQueue = 4096
-
 func (c *comPort) close(linger time.Duration) error {
 	if linger > 0 {
 		_ = within(min(linger, stallLimit+wireTime(driverQueue, c.rate)), c.port.Drain)

@@ -163,6 +163,7 @@ func (s *session) adopt(c conn) {
 	s.announce(nil)
 	s.mu.Unlock()
 	if evicted != nil {
+		s.cfg.Logger.Warn("the reader is too far behind; a lost connection's unread bytes are dropped")
 		discard(evicted)
 	}
 }

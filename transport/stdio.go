@@ -90,15 +90,18 @@ func (d *detached) interrupt() { d.once.Do(func() { close(d.done) }) }
 
 func (d *detached) close(time.Duration) error { return nil }
 
+// possible bounds the count from a Read or Write of p. A raw system call fails with -1.
+func possible(n int, p []byte) int { return min(max(n, 0), len(p)) }
+
 // writeAll finishes the short writes that some serial drivers make.
 func writeAll(w io.Writer, p []byte) (int, error) {
 	total := 0
 	for total < len(p) {
 		n, err := w.Write(p[total:])
-		if total += n; err != nil {
+		if total += possible(n, p[total:]); err != nil {
 			return total, err
 		}
-		if n == 0 {
+		if n <= 0 {
 			return total, io.ErrShortWrite
 		}
 	}

@@ -31,7 +31,7 @@ func sleep(ctx context.Context, d time.Duration) error {
 // wireTime is how long n bytes take at rate bytes a second; 0 if that is unknown.
 func wireTime(n int, rate float64) time.Duration {
 	if rate > 0 {
-		return time.Duration(float64(n) / rate * float64(time.Second))
+		return time.Duration(min(float64(n)/rate, 1e6) * float64(time.Second))
 	}
 	return 0
 }
@@ -40,6 +40,8 @@ const (
 	// stallLimit is how long output may stand still before Close calls it stuck.
 	stallLimit = 500 * time.Millisecond
 	drainPoll  = 2 * time.Millisecond
+	// driverQueue is how many unsent bytes a driver that does not say may hold.
+	driverQueue = 4096
 )
 
 // awaitDrain waits until pending returns 0, has not changed for stall, or limit

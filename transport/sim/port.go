@@ -16,7 +16,8 @@ var errClosed = fmt.Errorf("sim: %w", os.ErrClosed)
 const maxRun = 256
 
 // Port is an end of a Line or a drop on a Bus. It is safe for concurrent use.
-// After Close, its methods return an error that matches [os.ErrClosed].
+// After Close, its methods return an error that matches [os.ErrClosed]. The zero
+// value is closed.
 type Port struct {
 	net    *network
 	tx, rx *wire
@@ -42,11 +43,17 @@ func newPort(tx, rx *wire) *Port {
 
 // ByteRate returns the bytes a second that the line carries.
 func (p *Port) ByteRate() float64 {
+	if p.net == nil {
+		return 0
+	}
 	return float64(p.net.cfg.Baud) / float64(p.net.cfg.BitsPerByte)
 }
 
 // Read waits for at least one byte.
 func (p *Port) Read(b []byte) (int, error) {
+	if p.net == nil {
+		return 0, errClosed
+	}
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
 	for {
@@ -66,6 +73,9 @@ func (p *Port) Read(b []byte) (int, error) {
 // Config.WriteBuffer bytes are unsent. Like a UART, it cannot tell whether
 // anybody is listening.
 func (p *Port) Write(b []byte) (int, error) {
+	if p.net == nil {
+		return 0, errClosed
+	}
 	select {
 	case p.writing <- struct{}{}:
 		defer func() { <-p.writing }()
@@ -119,6 +129,9 @@ func (p *Port) sleep(d time.Duration) error {
 
 // Close unblocks Read and Write. Bytes that Write accepted are still sent.
 func (p *Port) Close() error {
+	if p.net == nil {
+		return nil
+	}
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
 	p.detach()
@@ -130,6 +143,9 @@ func (p *Port) Close() error {
 // and returns a new port in its place. The other end of a line sees no io.EOF.
 // If p is already closed, it returns p.
 func (p *Port) Restart() *Port {
+	if p.net == nil {
+		return p
+	}
 	p.net.mu.Lock()
 	defer p.net.mu.Unlock()
 	if p.closed {

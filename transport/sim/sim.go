@@ -60,6 +60,9 @@ func (n *network) started(d time.Duration, limit int) int {
 
 // Stats returns the counts so far.
 func (n *network) Stats() Stats {
+	if n == nil {
+		return Stats{}
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return n.stats
@@ -72,6 +75,9 @@ func (n *network) Cut() { n.setCut(true) }
 func (n *network) Restore() { n.setCut(false) }
 
 func (n *network) setCut(cut bool) {
+	if n == nil {
+		return
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, w := range n.wires {
@@ -81,6 +87,9 @@ func (n *network) setCut(cut bool) {
 
 // Close closes every port and discards the bytes in flight.
 func (n *network) Close() error {
+	if n == nil {
+		return nil
+	}
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.closed = true
@@ -94,6 +103,7 @@ func (n *network) Close() error {
 }
 
 // Line is a full-duplex cable between two ports, each direction with its own noise.
+// The zero value is closed.
 type Line struct{ *network }
 
 // NewLine returns a line with both its ends open.
@@ -114,13 +124,17 @@ func NewLine(cfg Config) (*Line, error) {
 // Ends returns the line's two ports. When one is closed, the other reads what
 // was in flight and then io.EOF.
 func (l *Line) Ends() (a, b *Port) {
+	if l.network == nil {
+		return &Port{}, &Port{}
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.wires[0].end, l.wires[1].end
 }
 
 // Bus is one pair of wires shared by up to 127 ports. All hear the same bytes,
-// noise included, and transmissions that overlap garble each other.
+// noise included, and transmissions that overlap garble each other. The zero value
+// is closed.
 type Bus struct{ *network }
 
 const maxPorts = 127
@@ -139,6 +153,9 @@ func NewBus(cfg Config) (*Bus, error) {
 
 // Attach adds a port. Closing it takes it off the bus, unnoticed by the others.
 func (b *Bus) Attach() (*Port, error) {
+	if b.network == nil {
+		return nil, errClosed
+	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	w := b.wires[0]

@@ -278,3 +278,22 @@ func TestBadConfigNamesTheField(t *testing.T) {
 		assert.ErrorContains(t, err, field)
 	}
 }
+
+func TestZeroValuesAreClosed(t *testing.T) {
+	var line sim.Line
+	var bus sim.Bus
+	line.Cut()
+	bus.Restore()
+	assert.Zero(t, line.Stats())
+	_, err := bus.Attach()
+	assert.ErrorIs(t, err, os.ErrClosed)
+	a, b := line.Ends()
+	_, err = a.Read(make([]byte, 1))
+	assert.ErrorIs(t, err, os.ErrClosed)
+	_, err = b.Restart().Write(make([]byte, 1))
+	assert.ErrorIs(t, err, os.ErrClosed)
+	assert.Zero(t, a.ByteRate())
+	for _, c := range []io.Closer{a, &line, &bus} {
+		assert.NoError(t, c.Close())
+	}
+}
