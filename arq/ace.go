@@ -32,6 +32,7 @@ type aceMachine struct {
 	replies[ace.Frame]
 	lastSeq   byte
 	lastPrint uint64 // 0 until a message has come
+	rival     rival
 }
 
 // newACE also returns what the Conn tells the stage above.
@@ -43,6 +44,8 @@ func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 	switch {
 	case cfg.Connect || cfg.Accept != nil || cfg.From != 0 || cfg.To != 0 || cfg.MaxSeq != 0:
 		err = cmp.Or(err, badConfig("ACE has no window, connections, addresses or choice of numbers"))
+	case cfg.BusyTimeout != 0 || cfg.ReportDamage:
+		err = cmp.Or(err, badConfig("BusyTimeout and ReportDamage are for KEN"))
 	case info.Payload <= aceHeader:
 		err = cmp.Or(err, badConfig("a frame of %d bytes has no room for a message", info.Payload))
 	}
@@ -71,6 +74,9 @@ func (m *aceMachine) receive(f ace.Frame, now time.Time) {
 		m.ack(sent, now)
 		return
 	}
+	if p[1] == aceAck {
+		m.ackedAgain(int(p[0]), now)
+	}
 	if m.cfg.Strict && len(m.window) > 0 {
 		m.abandon(ErrInterrupted)
 	}
@@ -85,6 +91,9 @@ func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
 	// An empty message with the last number is a ping or a prime.
 	case m.lastPrint != 0 && seq == m.lastSeq && (mark == m.lastPrint || len(payload) == 0):
 		m.stats.Duplicates++
+	case m.lastPrint != 0 && seq == m.lastSeq && !m.rival.confirms(mark):
+		m.stats.Dropped++
+		return
 	case !m.sink.room():
 		m.stats.Deferred++
 		return
@@ -92,7 +101,7 @@ func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
 		m.lastSeq, m.lastPrint = seq, mark
 		m.deliver(Message{Payload: payload})
 	}
-	m.repeatsAt = now
+	m.repeatsAt, m.rival = now, 0
 	m.push(ace.Frame{Payload: []byte{seq, aceAck}}, false)
 }
 
@@ -106,6 +115,8 @@ func (*aceMachine) size(f ace.Frame) int {
 	}
 	return n
 }
+
+func (*aceMachine) damaged(int64) {}
 
 func (*aceMachine) simplify(ace.Frame) bool { return false }
 

@@ -52,10 +52,10 @@ func TestACEReceives(t *testing.T) {
 		c, d := aceDevice(t, arq.Config{})
 		d.say(ace.Frame{})
 		d.say(ace.Frame{Payload: []byte{1, 0x07, 'x'}})
-		for _, f := range []ace.Frame{aceData(0, "zero"), aceData(0, "zero"), aceData(0, ""), aceData(0, "restarted"), aceData(9, "")} {
+		for _, f := range []ace.Frame{aceData(0, "zero"), aceData(0, "zero"), aceData(0, ""), aceData(9, "")} {
 			assert.Equal(t, aceAck(f.Payload[0]), d.ask(f))
 		}
-		assert.Equal(t, []string{"zero", "restarted", ""}, inbox(c))
+		assert.Equal(t, []string{"zero", ""}, inbox(c))
 		assert.EqualValues(t, 2, c.Stats().Dropped)
 	})
 }

@@ -27,8 +27,8 @@ type Config struct {
 	Timeout time.Duration
 	// FixedTimeout makes every wait Timeout: no measuring, backoff or jitter.
 	FixedTimeout bool
-	// MaxTimeout is where backoff stops, unless Timeout or the measured round
-	// trip is longer. It is 2 s by default.
+	// MaxTimeout is where backoff stops, unless Timeout or the round trip is
+	// longer. It is 2 s by default.
 	MaxTimeout time.Duration
 	// Retries is how often a frame is sent again before its message fails: 12 by
 	// default, and never if negative.
@@ -72,6 +72,14 @@ type Config struct {
 	// MaxSeq is the number after which sequence numbers return to 1, for firmware
 	// that rolls over early. By default it is the format's highest. KEN only.
 	MaxSeq int
+	// BusyTimeout is how long a peer may answer "busy", and take nothing, before
+	// the send fails with [ErrRefused]: 30 s by default, and for ever if negative.
+	// KEN only.
+	BusyTimeout time.Duration
+	// ReportDamage answers a damaged frame with "checksum error", so that the peer
+	// need not wait for its timer. It is for a full-duplex link with two ends,
+	// since nobody can tell whom a damaged frame was for. KEN only.
+	ReportDamage bool
 }
 
 const (

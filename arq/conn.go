@@ -91,9 +91,9 @@ func (c *Conn) release() {
 }
 
 // Send delivers message, and returns nil once the peer has acknowledged all of it.
-// It waits for as long as a KEN peer says that it is busy. Messages are delivered
-// in the order of their calls; several calls at once, or [Conn.SendAsync], fill
-// the window.
+// It waits up to Config.BusyTimeout for a KEN peer that says it is busy. Messages
+// are delivered in the order of their calls; several calls at once, or
+// [Conn.SendAsync], fill the window.
 //
 // See [ErrUnknown] and [ErrRefused] for what an error tells. After any of them,
 // or a cancellation, the next message starts afresh.

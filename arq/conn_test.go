@@ -62,11 +62,11 @@ func TestOutcomes(t *testing.T) {
 func TestSlowReader(t *testing.T) {
 	eachVariant(t, func(t *testing.T, v variant) {
 		v.cfg.Queue = 4
-		a, b, _ := v.pair(t, sim.Config{})
-		pause := 10 * time.Minute
-		if strings.HasPrefix(v.name, "ace") {
-			pause = 3 * time.Second // ACE cannot say "busy", so the retries bound it
+		pause := 3 * time.Second // ACE cannot say "busy", so the retries bound it
+		if strings.HasPrefix(v.name, "ken") {
+			pause, v.cfg.BusyTimeout = 10*time.Minute, -1
 		}
+		a, b, _ := v.pair(t, sim.Config{})
 		message, done := func(i int) []byte { return numbered(i, 8) }, make(chan []error)
 		go func() { done <- pump(a, 100, v.cfg.Window, message) }()
 		time.Sleep(pause)
@@ -261,4 +261,23 @@ func TestBadConfiguration(t *testing.T) {
 			assert.NoError(t, c.Shutdown(bg))
 		})
 	}
+}
+
+func TestCancelInAWindowOnABlockedLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cfg := arq.Config{Window: 7}
+		c, _, d := gated(t, cfg, func(f ken.Frame) bool { return string(f.Payload) == "blocked" })
+		result := c.SendAsync(bg, []byte("first"))
+		d.say(answer(d.ask(answer(d.hear(), ken.Connected, ken.Ack)), 0, ken.Ack))
+		require.NoError(t, <-result)
+
+		wanted := c.SendAsync(bg, []byte("wanted"))
+		cancelled := c.SendAsync(within(t, 5*time.Millisecond), []byte("blocked"))
+		f := d.hear()
+		time.Sleep(10 * time.Millisecond)
+		require.Len(t, cancelled, 1)
+		assert.ErrorIs(t, <-cancelled, stream.ErrNotSent)
+		d.say(answer(f, 0, ken.Ack))
+		assert.NoError(t, <-wanted)
+	})
 }

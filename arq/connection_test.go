@@ -149,3 +149,18 @@ func TestWideSenderToDefaultListener(t *testing.T) {
 		}
 	})
 }
+
+func TestDataInABreakIsDeliveredOnce(t *testing.T) {
+	for _, open := range []bool{false, true} {
+		bubble(t, fmt.Sprint("connected ", open), func(t *testing.T) {
+			c, d := kenDevice(t, kenC, arq.Config{})
+			if open {
+				d.ask(request(2, ken.Ask, ""))
+			}
+			for range 2 {
+				assert.Equal(t, ken.Ack, d.ask(request(3, ken.Break, "bye")).ErrCtl)
+			}
+			assert.Equal(t, []string{"bye"}, inbox(c))
+		})
+	}
+}

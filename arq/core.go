@@ -145,6 +145,18 @@ func fingerprint(payload []byte, part, parts uint8) uint64 {
 	return 1<<63 | uint64(part)<<40 | uint64(parts)<<32 | uint64(crc32.ChecksumIEEE(payload))
 }
 
+// rival is the fingerprint of a frame that had a number already taken, and other
+// content. That is a repeat with damage that a weak checksum missed, or else a
+// restarted sender's first message. Only the second comes twice alike.
+type rival uint64
+
+// confirms reports whether the frame before this one was the same rival.
+func (r *rival) confirms(mark uint64) bool {
+	same := *r == rival(mark)
+	*r = rival(mark)
+	return same
+}
+
 // maxReplies bounds the answers that wait for the link. The peer repeats a frame
 // whose answer found no room.
 const maxReplies = 256
@@ -181,6 +193,8 @@ func (r *replies[F]) pop(sending bool) (frame F, ok bool) {
 // machine is a protocol's state machine, around a core.
 type machine[F any] interface {
 	receive(f F, now time.Time)
+	// damaged hears of n bytes that were not a frame.
+	damaged(n int64)
 	// encode returns the frame for a slot.
 	encode(f *slot) F
 	// size returns the bytes that f takes on the wire.

@@ -224,6 +224,8 @@ func (d *driver[F]) await(frames <-chan F, events *<-chan stream.Event) bool {
 		}
 		if d.box.notify(e); e.Kind == stream.Restored {
 			d.locked(func(time.Time) { d.core.restored() })
+		} else if damage := e.Damage(); damage != nil && d.core.cfg.ReportDamage {
+			d.locked(func(time.Time) { d.machine.damaged(damage.Size) })
 		}
 	case <-d.timer.C:
 		d.locked(func(now time.Time) { d.armed, d.expireAt = time.Time{}, d.machine.expire(now, false) })

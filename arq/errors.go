@@ -43,6 +43,7 @@ var ErrConfig = errors.New("arq: invalid configuration")
 
 var (
 	errNacked       = fmt.Errorf("%w: the peer answered nack or checksum error to the last try", ErrRefused)
+	errBusy         = fmt.Errorf("%w: the peer answered nack or \"busy\" for all of BusyTimeout", ErrRefused)
 	errNoErrCtl     = fmt.Errorf("%w: error control", ErrUnsupported)
 	errNoConnection = fmt.Errorf("%w: connection control", ErrUnsupported)
 )
@@ -55,16 +56,16 @@ func notSent(cause error) error {
 }
 
 // noAnswer explains why f's retries ran out.
-func noAnswer(f *slot) error {
+func noAnswer(f *slot, tries int) error {
 	err := ErrNoAnswer
 	if f.op.kind == opAsk {
 		err = fmt.Errorf("%w to the request to connect", err)
 	}
 	if f.err != nil {
 		// Not wrapped: that the last try did not leave says nothing of the others.
-		return fmt.Errorf("%w after try %d, which failed: %s", err, f.tries, f.err.Error())
+		return fmt.Errorf("%w after try %d, which failed: %s", err, tries, f.err.Error())
 	}
-	return fmt.Errorf("%w after try %d", err, f.tries)
+	return fmt.Errorf("%w after try %d", err, tries)
 }
 
 func unknown(cause error) error { return fmt.Errorf("%w: %w", ErrUnknown, cause) }

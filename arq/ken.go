@@ -20,17 +20,22 @@ import (
 // feature requests, and follows the peer's connection control.
 func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 	m, info, err := newKEN(config, stream.InfoOf(link), newRand(), time.Now())
+	view, shared := link.(interface{ Broadcast(ken.Frame) bool })
+	if shared && config.ReportDamage {
+		err = cmp.Or(err, badConfig("ReportDamage needs a link of its own, not a mux's view"))
+	}
 	if err != nil {
 		return stillborn(link, err)
 	}
-	if view, ok := link.(interface{ Broadcast(ken.Frame) bool }); ok {
+	if shared {
 		m.broadcast = view.Broadcast
 	}
 	return start(link, m, m.core, info)
 }
 
 // kenMachine is KEN's state machine. This file makes the sender's frames,
-// ken_answer.go reads their answers, and ken_receive.go serves the peer's frames.
+// ken_answer.go reads their answers, and ken_receive.go and ken_connect.go serve
+// the peer's frames.
 type kenMachine struct {
 	*core
 	replies[ken.Frame]
@@ -45,6 +50,9 @@ type kenMachine struct {
 
 	inboxes map[route]*inbox
 	partner *inbox // the other half of the sender's connection
+
+	check   ken.Check // of the latest frame
+	reports int       // of damage, since then
 
 	loose   ken.Reassembler // sub-frames that ask for no acknowledgement
 	looseAt time.Time

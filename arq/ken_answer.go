@@ -21,6 +21,10 @@ func isAnswer(f *ken.Frame) bool {
 // answer applies to the sender whatever f says in answer to it. It reports
 // whether f acknowledged something.
 func (m *kenMachine) answer(f *ken.Frame, now time.Time) bool {
+	if f.ErrCtl == ken.ChecksumError {
+		m.hurry(m.find(f.Seq.Int()))
+		return false
+	}
 	if s := m.current(opFeatures); s != nil && f.Features.Present() {
 		s.op.features = ken.Elements(f.Features.Int())
 		m.ack(s, now)
@@ -44,7 +48,9 @@ func (m *kenMachine) answer(f *ken.Frame, now time.Time) bool {
 	}
 	s := m.find(f.Seq.Int())
 	if s != nil && (f.ErrCtl == ken.Nack || f.ErrCtl == ken.Discontinue) {
-		s.denied++ // a checksum error may be about noise, so it proves nothing
+		s.denied++
+	} else if s == nil && f.ErrCtl == ken.Ack {
+		m.ackedAgain(f.Seq.Int(), now)
 	}
 	if ended && m.up && m.partner == m.inboxes[m.route(f)] {
 		m.lose(now)
@@ -74,7 +80,7 @@ func (m *kenMachine) answerToData(f *ken.Frame, s *slot, now time.Time) bool {
 		m.refuse(s, ErrRejected, now)
 	case f.ErrCtl == ken.Nack && f.Conn == ken.Connected:
 		m.busy(s, now)
-	case f.ErrCtl == ken.Nack || f.ErrCtl == ken.ChecksumError:
+	case f.ErrCtl == ken.Nack:
 		m.nack(s, now)
 	case f.ErrCtl == ken.Discontinue:
 		m.refuse(s, ErrDiscontinued, now)
@@ -102,7 +108,7 @@ func (m *kenMachine) answerToAsk(f *ken.Frame, s *slot, now time.Time) bool {
 		if s.busy++; s.busy > maxRenumber {
 			m.abandon(errNacked)
 		}
-	case f.ErrCtl == ken.ChecksumError || f.ErrCtl == ken.Nack && f.Conn != ken.Disconnected:
+	case f.ErrCtl == ken.Nack && f.Conn != ken.Disconnected:
 		m.nack(s, now)
 	case f.ErrCtl == ken.Discontinue:
 		m.refuse(s, ErrDiscontinued, now)

@@ -16,6 +16,10 @@ type inbox struct {
 	// Outside a connection, only the last frame can be repeated.
 	lastSeq   int
 	lastPrint uint64
+	byePrint  uint64 // of the latest break, whose data a repeat must not deliver again
+
+	rival  rival
+	counts bool // the sender has used a number above 1
 
 	up       bool
 	askSeq   int    // the number of the ask that opened the connection,
@@ -48,6 +52,17 @@ func (in *inbox) hangUp() {
 	if in.used || !in.carried {
 		in.askPrint = 0
 	}
+}
+
+// suspects reports whether f, which has a number already taken and other content,
+// must come again before it is believed. Firmware that leaves every number at 1
+// is believed at once.
+func (in *inbox) suspects(f *ken.Frame, mark uint64) bool {
+	switch f.Check {
+	case ken.CRC12, ken.CRC16, ken.CRC16M17, ken.Fletcher16:
+		return false
+	}
+	return (in.counts || f.Seq.Int() > 1) && !in.rival.confirms(mark)
 }
 
 // follows reports whether f starts a message or continues the one in hand.

@@ -25,6 +25,7 @@ func (m *kenMachine) receive(frame ken.Frame, now time.Time) {
 		return
 	}
 	m.heard(m.size(frame), now)
+	m.check, m.reports = f.Check, 0
 	if broadcast {
 		m.unasked(f, now)
 		return
@@ -127,78 +128,26 @@ func (m *kenMachine) reply(f *ken.Frame, conn ken.Conn, errctl ken.ErrCtl) {
 	m.push(r, f.Conn == ken.Ask || f.Conn == ken.Break)
 }
 
-// asked serves a request to connect.
-func (m *kenMachine) asked(f *ken.Frame, now time.Time) {
-	in, seq, mark := m.inbox(f, now), f.Seq.Int(), fingerprint(f.Payload, f.Part, f.Parts)
-	repeated := in.askPrint == mark && in.askSeq == seq
-	switch {
-	case repeated && in.used:
-		// A late copy must change nothing, and a restarted peer must be let in.
-		// The nack makes one that has restarted ask with another number.
-		in.doubt = true
-		m.reply(f, ken.Connected, ken.Nack)
-		return
-	case repeated && in.up:
-		m.stats.Duplicates++
-		m.reply(f, ken.Connected, ken.Ack)
-		return
-	case repeated: // its data was delivered, and this end has since hung up
-	case len(f.Payload) > 0 && !m.sink.room():
-		m.stats.Deferred++
-		return
-	case f.Part > 1 || m.cfg.Accept != nil && !m.cfg.Accept(Message{f.Payload, f.From, f.To}):
-		m.reply(f, ken.Rejected, ken.Nack)
+// damaged sends "checksum error", with the number that is due if that is known.
+func (m *kenMachine) damaged(n int64) {
+	const (
+		shortest = 4 // fewer bytes were no frame
+		// inARow keeps two ends that cannot read each other from going on for ever.
+		inARow = 3
+	)
+	if n < shortest || m.reports == inARow || m.pending() {
 		return
 	}
-	m.learn(f)
-	if m.fromPeer(f) && (m.partner == in || !m.up) {
-		m.accept(in, now)
+	m.reports++
+	r := ken.Frame{Check: m.check, From: m.from, To: m.to, ErrCtl: ken.ChecksumError}
+	switch in := m.inboxes[m.route(&ken.Frame{From: m.to, To: m.from})]; {
+	case in == nil || len(in.ahead) > 0:
+	case in.up && in.next != 0:
+		r.Seq = ken.N(in.next)
+	case !in.up && in.counts:
+		r.Seq = ken.N(m.seqs.add(in.lastSeq, 1))
 	}
-	in.open()
-	in.askSeq, in.askPrint, in.carried, in.lastPrint, in.part = seq, mark, len(f.Payload) > 0, 0, 0
-	m.stats.Connections++
-	if in.carried && !repeated {
-		in.seen[seq], in.lastSeq, in.lastPrint = mark, seq, mark
-		m.repeatsAt = now
-		m.consume(in, f)
-	}
-	m.reply(f, ken.Connected, ken.Ack)
-}
-
-// accept gives the sender the connection that the peer asked for.
-func (m *kenMachine) accept(in *inbox, now time.Time) {
-	m.lose(now)
-	m.partner = in
-	ours := m.current(opAsk)
-	if m.current(opBreak) != nil || ours != nil && len(ours.payload) > 0 {
-		return // that exchange must have its own answer
-	}
-	m.open()
-	if ours != nil { // both ends asked at once
-		m.clear()
-		m.finish(ours.op, nil)
-	}
-}
-
-// broken serves a request to disconnect.
-func (m *kenMachine) broken(f *ken.Frame, now time.Time) {
-	in := m.inbox(f, now)
-	if len(f.Payload) > 0 && !m.sink.room() {
-		m.stats.Deferred++
-		return
-	}
-	if len(f.Payload) > 0 && in.up && in.follows(f) {
-		m.consume(in, f)
-	}
-	if in == m.partner {
-		m.reset()
-	}
-	in.hangUp()
-	in.askPrint, in.lastPrint = 0, 0
-	if len(m.inboxes) == 1 {
-		m.repeatsAt = time.Time{}
-	}
-	m.reply(f, ken.Disconnected, ken.Ack)
+	m.push(r, false)
 }
 
 // data serves a frame that asks for an acknowledgement.
@@ -223,7 +172,9 @@ func (m *kenMachine) data(f *ken.Frame, now time.Time) {
 	case !in.up && m.cfg.Accept != nil:
 		m.reply(f, ken.Rejected, ken.Nack)
 	case seq != 0 && seq == in.lastSeq && mark == in.lastPrint:
-		m.repeat(f, now)
+		m.repeat(in, f, now)
+	case seq != 0 && seq == in.lastSeq && in.lastPrint != 0 && in.suspects(f, mark):
+		m.stats.Dropped++
 	case m.admissible(in, f, now):
 		m.learn(f)
 		in.lastSeq, in.lastPrint, in.used = seq, mark, in.up
@@ -243,9 +194,12 @@ func (m *kenMachine) numbered(in *inbox, f *ken.Frame, mark uint64, now time.Tim
 	_, held := in.ahead[seq]
 	switch {
 	case held || (behind || in.next == 0) && in.seen[seq] == mark:
-		m.repeat(f, now)
+		m.repeat(in, f, now)
 		return
 	case in.next == 0 || ahead == 0:
+	case behind && !in.doubt && in.suspects(f, mark):
+		m.stats.Dropped++
+		return
 	case behind && (in.doubt || m.cfg.Window == 1) || in.doubt && m.cfg.Window == 1:
 		in.renumber() // the peer has begun to count afresh
 	case behind:
@@ -278,18 +232,16 @@ func (m *kenMachine) numbered(in *inbox, f *ken.Frame, mark uint64, now time.Tim
 	}
 }
 
-func (m *kenMachine) repeat(f *ken.Frame, now time.Time) {
+func (m *kenMachine) repeat(in *inbox, f *ken.Frame, now time.Time) {
 	m.stats.Duplicates++
-	m.repeatsAt = now
+	m.repeatsAt, in.rival = now, 0
 	m.reply(f, 0, ken.Ack)
 }
 
-// postpone says "busy": the peer should keep trying.
+// postpone says "busy": the peer should keep trying. Where that cannot be said it
+// says nothing, since a plain nack would use up the peer's retries at once.
 func (m *kenMachine) postpone(f *ken.Frame) {
-	m.stats.Deferred++
-	if m.noConn {
-		m.reply(f, 0, ken.Nack)
-	} else {
+	if m.stats.Deferred++; !m.noConn {
 		m.reply(f, ken.Connected, ken.Nack)
 	}
 }
@@ -311,6 +263,7 @@ func (m *kenMachine) admissible(in *inbox, f *ken.Frame, now time.Time) bool {
 
 // consume takes an acknowledged frame in its turn.
 func (m *kenMachine) consume(in *inbox, f *ken.Frame) {
+	in.rival, in.counts = 0, in.counts || f.Seq.Int() > 1
 	follows := in.follows(f)
 	if !follows || f.Part <= 1 && in.part != 0 && in.parts != 0 {
 		m.stats.Dropped++ // the sender gave up on a message

@@ -65,11 +65,12 @@ type slot struct {
 	part, parts int
 	state       slotState
 
-	tries  int // writes that count against Config.Retries
-	copies int // writes that may have left
-	denied int // copies that the peer said it did not take
-	busy   int // times the peer was busy
-	plain  int // answers to an ask that ignored connection control
+	tries  int  // writes that count against Config.Retries
+	copies int  // writes that may have left
+	denied int  // copies that the peer said it did not take
+	busy   int  // times the peer was busy
+	plain  int  // answers to an ask that ignored connection control
+	probe  bool // it is going again because of a timeout
 
 	// Writes are numbered. order is this frame's latest, and since the earliest
 	// that may still be answered, or 0 if none may.

@@ -1,13 +1,18 @@
 package arq
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"time"
 )
 
-// longestPause is the longest wait before asking a busy peer again.
-const longestPause = 250 * time.Millisecond
+const (
+	// longestPause is the longest wait before asking a busy peer again.
+	longestPause = 250 * time.Millisecond
+	// defaultBusyTimeout is about as long as a silent peer gets.
+	defaultBusyTimeout = 30 * time.Second
+)
 
 // find returns the frame that an answer with this number is for, if any.
 func (s *sender) find(seq int) *slot {
@@ -28,9 +33,10 @@ func (s *sender) current(k kind) *slot {
 }
 
 // answered notes any answer to f. The line keeps order, so a frame that was
-// written earlier and is still unanswered was lost, and goes again at once.
+// written earlier and is still unanswered was lost, and goes again at once. One
+// that was written later may be next, so its wait starts afresh.
 func (s *sender) answered(f *slot, now time.Time) {
-	f.op.exposed = true
+	f.op.exposed, s.silences = true, 0
 	if f.copies == 1 && f.state == waiting && !f.end.IsZero() {
 		s.timer.measure(f, now)
 	}
@@ -39,6 +45,9 @@ func (s *sender) answered(f *slot, now time.Time) {
 			g.state, g.since = due, 0
 		}
 	}
+	if len(s.window) > 1 {
+		s.waitUntil(now.Add(s.timer.timeout()))
+	}
 }
 
 // ack settles f. A message succeeds only when every frame up to its last is
@@ -46,6 +55,10 @@ func (s *sender) answered(f *slot, now time.Time) {
 func (s *sender) ack(f *slot, now time.Time) {
 	s.answered(f, now)
 	f.state, f.op.rtt = acked, now.Sub(f.start)
+	s.busySince = time.Time{}
+	if f.copies > 1 {
+		s.spares = spares{seq: f.seq, copies: f.copies - 1}
+	}
 	switch o := f.op; {
 	case o.linked:
 		s.wide = true
@@ -84,9 +97,35 @@ func (s *sender) nack(f *slot, now time.Time) {
 	}
 }
 
+// hurry takes a "checksum error" that names f, or no frame in the window if f is
+// nil. The peer cannot be sure what it failed to read, so nothing is learned.
+func (s *sender) hurry(f *slot) {
+	if f != nil && f.state == waiting && s.spent(f) {
+		s.abandon(errNacked)
+		return
+	}
+	if f == nil {
+		for _, g := range s.window {
+			if g.state == waiting && (f == nil || g.order < f.order) {
+				f = g
+			}
+		}
+	}
+	if f != nil && (f.state == waiting || f.state == writing) && !s.spent(f) {
+		f.state = due
+	}
+}
+
 // busy is a nack from a peer that is alive and has no room. It uses up no retry.
 func (s *sender) busy(f *slot, now time.Time) {
 	s.deny(f, now)
+	if s.busySince.IsZero() {
+		s.busySince = now
+	}
+	if limit := cmp.Or(s.cfg.BusyTimeout, defaultBusyTimeout); limit > 0 && now.Sub(s.busySince) >= limit {
+		s.abandon(errBusy)
+		return
+	}
 	f.state, f.tries, f.deadline = parked, 0, now
 	if f.busy > 0 {
 		f.deadline = now.Add(min(time.Millisecond<<min(f.busy, 10), longestPause))
@@ -128,7 +167,7 @@ func (s *sender) abandon(cause error) {
 // clear empties the window, and returns what it held.
 func (s *sender) clear() []*slot {
 	frames := s.window
-	s.window, s.giveUp = nil, time.Time{}
+	s.window, s.giveUp, s.busySince, s.silences = nil, time.Time{}, time.Time{}, 0
 	for _, f := range frames {
 		f.state, f.since = acked, 0
 	}

@@ -11,7 +11,8 @@ import (
 
 // sender is the sending half of both protocols: the queue, the window and the
 // numbering. Like the other state machines it does no I/O and reads no clock.
-// This file puts frames on the line; outcome.go handles what becomes of them.
+// This file puts frames on the line; timeouts.go and outcome.go handle what
+// becomes of them.
 type sender struct {
 	cfg   *Config
 	stats *Stats
@@ -25,6 +26,10 @@ type sender struct {
 	seq     int     // the next new frame's number
 	writes  uint64
 	giveUp  time.Time // when to stop waiting for frames that nobody wants
+
+	silences  int       // timeouts since the last answer
+	busySince time.Time // when the peer first said "busy", since it last took a frame
+	spares    spares
 
 	// Outside a connection, the peer takes the number that it saw last for a
 	// repeat. Each abandoned frame may be that one.
@@ -186,7 +191,7 @@ func (s *sender) control(o *op) *slot {
 // stale reports whether the frame that is with the link should be withdrawn.
 func (s *sender) stale() bool {
 	f := s.writing
-	return f != nil && (f.state != writing || !s.wanted())
+	return f != nil && (f.state != writing || f.op.unreported != nil || !s.wanted())
 }
 
 // written takes the link's verdict on the frame from next, of size bytes.
@@ -205,8 +210,12 @@ func (s *sender) written(size int, err error, now time.Time) {
 		s.timer.measure(f, now) // the answer overtook the link's verdict
 	case f.state != writing:
 	default:
-		f.state, f.deadline = waiting, latest.Add(s.timer.wait(s.spent(f)))
+		f.state, f.deadline = waiting, latest.Add(s.timer.wait(s.spent(f) || s.silences >= s.cfg.Retries))
+		if f.probe {
+			s.waitUntil(f.deadline)
+		}
 	}
+	f.probe = false
 	if refusedByEncoder(err) {
 		s.fail(o, err)
 	}
@@ -222,77 +231,6 @@ func (s *sender) written(size int, err error, now time.Time) {
 func refusedByEncoder(err error) bool {
 	_, ok := errors.AsType[*framers.FieldError](err)
 	return ok
-}
-
-// spent reports whether f has had its last try.
-func (s *sender) spent(f *slot) bool {
-	const farewells = 2 // nothing is lost if a closing break goes unanswered
-	if f.op.kind == opBreak && f.op.done != nil {
-		return f.tries > min(s.cfg.Retries, farewells)
-	}
-	return f.tries > s.cfg.Retries
-}
-
-// timed reports whether the deadline of the window's frame i applies. Of frames
-// that a busy peer turned away, only the oldest asks again.
-func (s *sender) timed(i int) bool {
-	state := s.window[i].state
-	return state == waiting || state == parked && i == 0
-}
-
-// deadline returns when tick or next may have work, or zero.
-func (s *sender) deadline(now time.Time) (at time.Time) {
-	if len(s.window) > 0 && !s.wanted() {
-		return s.giveUp
-	}
-	for i, f := range s.window {
-		if s.timed(i) {
-			at = sooner(at, f.deadline)
-		}
-	}
-	if ready := s.timer.ready(); ready.After(now) && (len(s.queue) > 0 || s.first(due) != nil) {
-		at = sooner(at, ready)
-	}
-	return at
-}
-
-func (s *sender) tick(now time.Time) {
-	if len(s.window) > 0 && !s.wanted() {
-		if !s.window[0].op.linked || !s.giveUp.IsZero() && !now.Before(s.giveUp) {
-			s.abandon(ErrReset)
-		} else if s.giveUp.IsZero() {
-			// Abandoning costs the peer its own sends, and the answers may be near.
-			s.giveUp = later(now, s.timer.free).Add(min(s.timer.timeout(), longestPause))
-		}
-		return
-	}
-	s.giveUp = time.Time{}
-	for i, f := range s.window {
-		if !s.timed(i) || now.Before(f.deadline) {
-			continue
-		}
-		if f.state == waiting {
-			s.stats.Timeouts++
-			if s.spent(f) {
-				s.abandon(noAnswer(f))
-				return
-			}
-			if i == 0 {
-				s.timer.backOff()
-			}
-		}
-		f.state = due
-	}
-}
-
-// restored hears that the transport is back: what was sent meanwhile is lost.
-func (s *sender) restored() {
-	s.timer.backoff = 0
-	for _, f := range s.window {
-		if f.state == waiting && !s.spent(f) {
-			f.state = due
-		}
-	}
 }
 
 // rewrite is written for a frame that the encoder refused, but will take in a

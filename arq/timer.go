@@ -28,6 +28,7 @@ type timer struct {
 	srtt, rttvar time.Duration
 	measured     bool
 	backoff      int // doublings, kept until the next measurement (Karn)
+	stretch      int // doublings of MaxTimeout, kept as long
 
 	free    time.Time // when the line will have sent all that it was given
 	largest int       // bytes in the largest frame that an answer may queue behind
@@ -80,10 +81,18 @@ func (t *timer) measure(f *slot, now time.Time) {
 	} else {
 		t.srtt, t.rttvar, t.measured = r, r/2, true
 	}
-	t.backoff = 0
+	t.backoff, t.stretch = 0, 0
 }
 
 func (t *timer) backOff() { t.backoff = min(t.backoff+1, 14) }
+
+// tooSoon hears that a frame went again while its answer was on the way. Backoff
+// must be able to outgrow the round trip, or that would never be measured.
+func (t *timer) tooSoon() {
+	if t.backoff > 0 {
+		t.stretch = min(t.stretch+1, 5)
+	}
+}
 
 // timeout returns the wait for an answer, counted from the frame's last byte.
 func (t *timer) timeout() time.Duration {
@@ -95,7 +104,7 @@ func (t *timer) timeout() time.Duration {
 		d = min(t.srtt+max(margin, 4*t.rttvar), maxWait)
 	}
 	// The answer may have to wait for a frame that the peer has just begun.
-	return max(d, min(d<<t.backoff, t.cfg.MaxTimeout)) + t.frameTime()
+	return max(d, min(min(d, maxWait)<<t.backoff, t.cfg.MaxTimeout<<t.stretch)) + t.frameTime()
 }
 
 // wait is timeout for one try. Jitter parts two ends that keep colliding. The

@@ -13,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/framewire-go/framewire/arq"
+	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
 	"github.com/framewire-go/framewire/transport/sim"
 )
@@ -97,5 +98,58 @@ func TestPortThatIgnoresItsBaudRate(t *testing.T) {
 		start := time.Now()
 		require.NoError(t, errors.Join(pump(a, 1000, 7, func(i int) []byte { return numbered(i, 120) })...))
 		assert.Less(t, time.Since(start), 400*time.Millisecond, "the stated rate would take 11 s")
+	})
+}
+
+// By Karn's rule alone, such a link would never be measured.
+func TestRoundTripBeyondMaxTimeout(t *testing.T) {
+	for name, line := range map[string]sim.Config{
+		"far away":             {Latency: 2500 * time.Millisecond},
+		"1200 baud behind TCP": {Baud: 1200, WriteBuffer: 1 << 20},
+		"450 baud behind TCP":  {Baud: 450, WriteBuffer: 1 << 20},
+	} {
+		t.Run(name, func(t *testing.T) {
+			eachVariant(t, func(t *testing.T, v variant) {
+				v.cfg.Queue, line.Resolution = 100, 20*time.Millisecond
+				pa, pb := newLine(t, line).Ends()
+				a := closing(t, v.open(rateless{pa}, v.cfg))
+				closing(t, v.open(pb, v.cfg))
+				err := errors.Join(pump(a, 70, v.cfg.Window, func(i int) []byte { return numbered(i, 100) })...)
+				assert.True(t, err == nil, "%.100v", err)
+				assert.LessOrEqual(t, a.Stats().Resent, int64(10))
+			})
+		})
+	}
+}
+
+type rateless struct{ *sim.Port }
+
+func (rateless) ByteRate() float64 { return 0 }
+
+func TestPeerThatIgnoresFramesOutOfOrder(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := connected(t, arq.Config{Window: 7})
+		one, two := c.SendAsync(bg, []byte("one")), c.SendAsync(bg, []byte("two"))
+		next := d.hear().Seq
+		d.serve(func(f ken.Frame, say func(ken.Frame)) {
+			if f.Seq == next {
+				next = next%14 + 1
+				say(answer(f, 0, ken.Ack))
+			}
+		})
+		assert.NoError(t, errors.Join(<-one, <-two))
+	})
+}
+
+func TestAWholeWindowIsRecoveredInOneTimeout(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		v := variant{open: overKEN(kenA), cfg: arq.Config{Window: 63, Queue: 100}}
+		a, _, line := v.pair(t, sim.Config{Baud: 3_000_000, Latency: 20 * time.Millisecond})
+		require.NoError(t, a.Send(bg, nil))
+		line.Cut()
+		time.AfterFunc(30*time.Millisecond, line.Restore)
+		require.NoError(t, errors.Join(pump(a, 63, 63, func(i int) []byte { return numbered(i, 8) })...))
+		assert.EqualValues(t, 1, a.Stats().Timeouts)
+		assert.EqualValues(t, 63, a.Stats().Resent)
 	})
 }
