@@ -82,7 +82,9 @@ func (s *sender) next(now time.Time) *slot {
 		if f = s.admit(); f == nil {
 			return nil
 		}
-		s.window = append(s.window, f)
+		if s.window = append(s.window, f); len(s.window) == 1 {
+			s.silences = 0
+		}
 	}
 	if f.order != 0 {
 		s.stats.Resent++

@@ -68,7 +68,8 @@ type Config struct {
 	Unnumbered bool
 	// Path holds the limits of the narrowest format between here and the peers,
 	// if a [Router] is in between. Views then report the narrower Protocol,
-	// Payload, Seq and Parts, so that ARQ sends only what can cross.
+	// Payload, Seq and Parts, so that ARQ sends only what can cross. If it names
+	// no Protocol, fields left at 0 narrow nothing.
 	Path framers.Limits
 	// Queue is how many received frames each view holds: 64 by default, 65,536
 	// at most.
@@ -107,12 +108,16 @@ func (c Config) withDefaults() Config {
 
 // narrow returns info with no more than the path can carry.
 func (c Config) narrow(info stream.Info) stream.Info {
-	if c.Path != (framers.Limits{}) {
-		info.Protocol = max(info.Protocol, c.Path.Protocol) // each letter has less than the one before
-		info.Payload = min(info.Payload, c.Path.Payload)
-		info.Seq = min(info.Seq, c.Path.Seq)
-		info.Parts = min(info.Parts, c.Path.Parts)
+	least := func(own, path int) int {
+		if path == 0 && c.Path.Protocol == "" {
+			return own
+		}
+		return min(own, path)
 	}
+	info.Protocol = max(info.Protocol, c.Path.Protocol) // each letter has fewer fields than the one before
+	info.Payload = least(info.Payload, c.Path.Payload)
+	info.Seq = least(info.Seq, c.Path.Seq)
+	info.Parts = least(info.Parts, c.Path.Parts)
 	return info
 }
 

@@ -1,6 +1,7 @@
 package mux
 
 import (
+	"cmp"
 	"hash/maphash"
 	"time"
 
@@ -14,6 +15,9 @@ const (
 	// links, and otherwise lower it by freshWeight. At stormScore, it is a loop.
 	stormScore  = 64
 	freshWeight = 8
+	// The first answer to a question lowers it too, by more than the question
+	// raised it. In a loop, answers soon outnumber questions.
+	answerWeight = 2
 	// wariness is how long after a loop such frames get no benefit of the doubt.
 	wariness = 10 * time.Second
 )
@@ -32,6 +36,7 @@ type loops struct {
 	window   time.Duration
 	new, old map[uint64]sighting
 	suspects [maxAddr + 1]struct{ origin, back *place }
+	asked    [maxAddr + 1][2]*place // by sequence number: where unanswered frames without a sender came from
 	score    int
 	wary     time.Time
 }
@@ -91,6 +96,9 @@ func (l *loops) remember(id uint64, s sighting) {
 // sent notes that a frame from origin leaves the wire at a time, which can be long
 // after it was heard.
 func (l *loops) sent(id uint64, origin *place, at time.Time) {
+	if l.window < 0 {
+		return
+	}
 	s, ok := l.recall(id)
 	if !ok {
 		s.origin = origin
@@ -99,9 +107,28 @@ func (l *loops) sent(id uint64, origin *place, at time.Time) {
 	l.remember(id, s)
 }
 
+// settles reports whether f, heard on p, is the first answer to a question that
+// was heard on another link.
+func (l *loops) settles(f *ken.Frame, p *place) bool {
+	asked := &l.asked[f.Seq.Int()&maxAddr]
+	if asks(f) && asked[0] != p && asked[1] != p {
+		asked[0], asked[1] = p, cmp.Or(asked[0], asked[1])
+	}
+	for i, origin := range asked {
+		if origin != nil && origin != p && answers(f) {
+			asked[i] = nil
+			return true
+		}
+	}
+	return false
+}
+
 // judge says whether to pass a frame from an address that was heard on p. If it
 // shows a loop, other is a second link that the loop runs through.
-func (l *loops) judge(id uint64, from int, p *place, now time.Time) (pass bool, other *place) {
+func (l *loops) judge(id uint64, f *ken.Frame, from int, p *place, now time.Time) (pass bool, other *place) {
+	if l.window < 0 {
+		return true, nil
+	}
 	s, ok := l.recall(id)
 	if !ok || now.After(s.until) || s.origin != p && s.origin.down {
 		s = sighting{origin: p}
@@ -114,8 +141,13 @@ func (l *loops) judge(id uint64, from int, p *place, now time.Time) (pass bool, 
 	switch {
 	case from == 0 && now.After(l.wary):
 		s.leaked = s.leaked || returned
-		if l.score++; !s.leaked {
-			l.score = max(l.score-1-freshWeight, 0)
+		switch settles := l.settles(f, p); {
+		case !s.leaked:
+			l.score = max(l.score-freshWeight, 0)
+		case settles:
+			l.score = max(l.score-answerWeight, 0)
+		default:
+			l.score++
 		}
 		if pass = l.score < stormScore; !pass {
 			if l.score, other = 0, s.origin; !returned {

@@ -1,13 +1,18 @@
 package mux_test
 
 import (
+	"errors"
 	"fmt"
+	"io"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
 
+	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/mux"
 	"github.com/framewire-go/framewire/transport/sim"
@@ -174,4 +179,64 @@ func TestMovedDeviceIsNotALoop(t *testing.T) {
 			assert.Zero(t, notices(r, mux.ErrLoop))
 		})
 	}
+}
+
+// The two ends' frames are the same in every byte, and so are their answers.
+func TestUnaddressedTransfersOfZerosAreNotALoop(t *testing.T) {
+	for _, window := range []int{1, 7} {
+		simulate(t, fmt.Sprint("window ", window), func(t *testing.T) {
+			r := closing(t, mux.NewRouter())
+			var all sync.WaitGroup
+			for _, name := range []string{"a", "b"} {
+				end, port := cable(t, kenC, sim.Config{Baud: 1_000_000, BitErrorRate: 5e-5})
+				add(t, r, name, port)
+				s := closing(t, arq.KEN(end, arq.Config{Window: window})).Stream(t.Context())
+				all.Go(func() {
+					n, err := io.CopyN(io.Discard, s, 60_000)
+					assert.NoError(t, err, n)
+				})
+				all.Go(func() {
+					time.Sleep(time.Millisecond)
+					_, err := s.Write(make([]byte, 60_000))
+					if !assert.NoError(t, errors.Join(err, s.Flush())) {
+						_ = r.Close()
+					}
+				})
+			}
+			all.Wait()
+			assert.Zero(t, r.Stats().Looped)
+		})
+	}
+}
+
+func TestLoopUnderUnaddressedARQIsStillFound(t *testing.T) {
+	simulate(t, "two links cabled together", func(t *testing.T) {
+		r := closing(t, mux.NewRouter())
+		var conns []*arq.Conn
+		for _, name := range []string{"a", "b"} {
+			end, port := cable(t, kenC, sim.Config{})
+			add(t, r, name, port)
+			conns = append(conns, closing(t, arq.KEN(end, arq.Config{})))
+		}
+		x, y := cable(t, kenC, sim.Config{})
+		add(t, r, "x", x)
+		add(t, r, "y", y)
+		require.NoError(t, conns[0].Send(t.Context(), []byte("round")))
+		time.Sleep(time.Minute)
+		assert.Positive(t, notices(r, mux.ErrLoop))
+		assert.Less(t, r.Stats().FramesOut, int64(500))
+	})
+}
+
+func TestLoopDetectionCanBeTurnedOff(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r, a, b := closing(t, mux.NewRouterWith(mux.RouterConfig{LoopWindow: -1})), newFake(500), newFake(500)
+		add(t, r, "a", a)
+		add(t, r, "b", b)
+		for range 500 {
+			a.in <- text("echo")
+			b.in <- text("echo")
+		}
+		assert.Equal(t, []int{500, 500}, counts(a, b))
+	})
 }

@@ -166,7 +166,7 @@ func (m *Mux) attach(v *view, claim func() error) {
 		err = claim()
 	}
 	if err == nil {
-		m.views[v] = struct{}{}
+		m.enrol(v)
 	} else {
 		v.finish(err)
 		v.cancel(err)
@@ -176,6 +176,14 @@ func (m *Mux) attach(v *view, claim func() error) {
 		m.start.Do(func() { m.reader.Go(m.read) })
 	}
 }
+
+// enrol adds a view that has its place. It needs m.mu.
+func (m *Mux) enrol(v *view) {
+	m.views[v] = struct{}{}
+	m.countViews()
+}
+
+func (m *Mux) countViews() { m.turns.views.Store(int32(len(m.views) - len(m.taps))) }
 
 // end ends the mux and its views, unless it has ended.
 func (m *Mux) end(err error) {

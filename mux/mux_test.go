@@ -361,3 +361,10 @@ func TestNoAllocationPerFrame(t *testing.T) {
 		})
 	}
 }
+
+func TestPathOfOneLimit(t *testing.T) {
+	want := kenA.Limits()
+	want.Payload = 50
+	m := closing(t, mux.NewWith(newFake(0), mux.Config{Path: framers.Limits{Payload: 50}}))
+	assert.Equal(t, want, m.Info().Limits)
+}

@@ -55,8 +55,9 @@ func (p *Port) run() {
 			p.report(notice(fmt.Errorf("%w: the same frames arrive here and on %s; look for a second path, or an adapter that echoes",
 				ErrLoop, loop.name)))
 		}
+		var held time.Duration
 		for i := range hops {
-			hops[i].to.enqueue(&hops[i])
+			hops[i].to.enqueue(&hops[i], &held)
 		}
 		clear(hops)
 	}, p.onEvent)
@@ -97,7 +98,7 @@ func (p *Port) report(e stream.Event) {
 		logger.Log(context.Background(), level, e.Kind.String(), "link", p.name, "cause", e.Err)
 	}
 	e.Err = &LinkError{Link: p.name, Err: e.Err}
-	p.router.events.put(e, false)
+	p.router.events.put(e, nil)
 }
 
 // count applies a change to the port's counts and the router's. It needs router.mu.
@@ -106,8 +107,8 @@ func (p *Port) count(change func(*RouterStats)) {
 	change(&p.router.stats)
 }
 
-func (p *Port) enqueue(h *hop) {
-	result := p.out.put(*h, true)
+func (p *Port) enqueue(h *hop, held *time.Duration) {
+	result := p.out.put(*h, held)
 	if result == firstDrop {
 		p.report(notice(fmt.Errorf("%w: frames are dropped until the link catches up", ErrQueueFull)))
 	}

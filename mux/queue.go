@@ -42,8 +42,9 @@ func newQueue[T any](size int) *queue[T] {
 	return &queue[T]{items: make(chan T, size), done: make(chan struct{})}
 }
 
-// put adds an item, and may wait a little for room if patient.
-func (q *queue[T]) put(item T, patient bool) outcome {
+// put adds an item. Unless held is nil, it may wait a little for room. held sums
+// the waits for all copies of one item, since every reader has had that time.
+func (q *queue[T]) put(item T, held *time.Duration) outcome {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	ok := false
@@ -52,7 +53,10 @@ func (q *queue[T]) put(item T, patient bool) outcome {
 		case q.items <- item:
 			ok = true
 		default:
-			ok = patient && q.waited < patience && q.wait(item)
+			if held != nil && q.waited < patience {
+				q.waited += *held
+				ok = q.waited < patience && q.wait(item, held)
+			}
 		}
 	}
 	if !ok {
@@ -70,7 +74,7 @@ func (q *queue[T]) put(item T, patient bool) outcome {
 }
 
 // wait lets go of the lock while it waits for room.
-func (q *queue[T]) wait(item T) (ok bool) {
+func (q *queue[T]) wait(item T, held *time.Duration) (ok bool) {
 	timer, start := q.timer, time.Now()
 	if q.timer = nil; timer == nil {
 		timer = time.NewTimer(patience)
@@ -86,7 +90,8 @@ func (q *queue[T]) wait(item T) (ok bool) {
 	}
 	timer.Stop()
 	q.mu.Lock()
-	q.timer, q.waited = timer, q.waited+time.Since(start)
+	took := time.Since(start)
+	q.timer, q.waited, *held = timer, q.waited+took, *held+took
 	if q.waiters--; q.closed && q.waiters == 0 {
 		close(q.items)
 	}

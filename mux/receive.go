@@ -3,6 +3,7 @@ package mux
 import (
 	"bytes"
 	"fmt"
+	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
@@ -93,10 +94,11 @@ func (m *Mux) receive(f ken.Frame, plan []delivery) []delivery {
 	}
 	m.mu.Unlock()
 
+	var held time.Duration
 	for _, d := range plan {
 		f.Payload = d.payload
 		if d.peer == nil || !d.peer.exchange.offer(&f) {
-			d.to.deliver(f)
+			d.to.deliver(f, &held)
 		}
 	}
 	clear(plan)
@@ -113,7 +115,7 @@ func (m *Mux) planFor(s *station, from int, f *ken.Frame, plan []delivery) []del
 	if p == nil && s.listener != nil && (from != s.addr || from == 0) && (len(f.Payload) > 0 || !answers(f)) {
 		p = m.newPeer(s.addr, from)
 		s.add(p)
-		m.views[p.view] = struct{}{}
+		m.enrol(p.view)
 		s.listener.backlog <- p // has room for every address
 	}
 	switch {
@@ -151,14 +153,14 @@ func (m *Mux) forward(e stream.Event) {
 	defer m.mu.Unlock()
 	if e.Kind == stream.Lost || e.Kind == stream.Restored {
 		for v := range m.views {
-			v.events.put(e, false)
+			v.events.put(e, nil)
 		}
 	} else {
 		for _, t := range m.taps {
-			t.events.put(ownEvent(e), false)
+			t.events.put(ownEvent(e), nil)
 		}
 	}
-	m.events.put(e, false)
+	m.events.put(e, nil)
 }
 
 // ownEvent returns e with a damage report of its own.
@@ -171,15 +173,16 @@ func ownEvent(e stream.Event) stream.Event {
 	return e
 }
 
-func (v *view) deliver(f ken.Frame) {
-	result := v.frames.put(f, true)
+// deliver queues f. See queue.put for held.
+func (v *view) deliver(f ken.Frame, held *time.Duration) {
+	result := v.frames.put(f, held)
 	if result != queued {
 		v.mux.dropped.Add(1)
 	}
 	if result == firstDrop {
 		e := notice(fmt.Errorf("mux: %s: %w: frames are dropped until it is read", v.name, ErrQueueFull))
-		v.events.put(e, false)
-		v.mux.events.put(e, false)
+		v.events.put(e, nil)
+		v.mux.events.put(e, nil)
 		if logger := v.mux.config.Logger; logger != nil {
 			logger.Warn("queue full", "view", v.name)
 		}

@@ -44,7 +44,7 @@ func TestReliableConnectionsOnOneNoisyBus(t *testing.T) {
 		simulate(t, fmt.Sprintf("%d %s nodes", c.nodes, c.framer.Limits().Protocol), func(t *testing.T) {
 			bus := newBus(t, sim.Config{Seed: 5, BitErrorRate: 1e-4, BurstRate: 1e-4, DropRate: 1e-4, InsertRate: 1e-4})
 			hostMux := mux.NewWith(drop(t, bus, c.framer), halfDuplex)
-			reliable, start := arq.Config{Connect: true}, time.Now()
+			reliable, start := arq.Config{Connect: true, BusyTimeout: -1}, time.Now()
 			ctx, cancel := context.WithTimeout(t.Context(), time.Hour)
 			defer cancel()
 

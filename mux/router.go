@@ -28,7 +28,7 @@ type RouterConfig struct {
 	MaxAge time.Duration
 	// LoopWindow is how long after a frame was passed on the same frame from
 	// another link is taken for a copy of it: 500 ms by default. It must be
-	// longer than a trip round any loop.
+	// longer than a trip round any loop. Negative turns the search for loops off.
 	LoopWindow time.Duration
 	// Queue is how many frames may wait for each link: 256 by default, 65,536
 	// at most.
@@ -108,7 +108,7 @@ func NewRouter() *Router { return NewRouterWith(RouterConfig{}) }
 // has already ended, and Err and Add say why.
 func NewRouterWith(config RouterConfig) *Router {
 	err := errors.Join(inRange("Queue", config.Queue, maxQueue), inRange("MaxAge", config.MaxAge, 1<<63-1),
-		inRange("LoopWindow", config.LoopWindow, maxDuration))
+		inRange("LoopWindow", max(config.LoopWindow, 0), maxDuration))
 	config.MaxAge, config.Queue = cmp.Or(config.MaxAge, 5*time.Minute), cmp.Or(config.Queue, 256)
 	r := &Router{config: config, events: newQueue[stream.Event](64), err: err, loops: loops{
 		seed: maphash.MakeSeed(), window: cmp.Or(config.LoopWindow, 500*time.Millisecond),
@@ -210,7 +210,7 @@ func (r *Router) plan(hops []hop, p *Port, f ken.Frame, slab *framers.Slab) ([]h
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	p.count(func(s *RouterStats) { s.FramesIn++ })
-	pass, loop := r.loops.judge(id, from, p.place, now)
+	pass, loop := r.loops.judge(id, &f, from, p.place, now)
 	if !pass {
 		p.count(func(s *RouterStats) { s.Looped++ })
 		return hops, loop

@@ -73,7 +73,7 @@ func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error
 		defer func() {
 			_ = p.Close()
 			for other := range p.Frames() { // would have been the node's
-				n.deliver(other)
+				n.deliver(other, nil)
 			}
 		}()
 	}

@@ -27,7 +27,7 @@ type ticket struct {
 	// Guarded by turns.mu.
 	waiting    bool
 	prev, next *ticket
-	began      time.Time
+	due, began time.Time
 }
 
 func newTicket(v *view, urgent bool) *ticket {

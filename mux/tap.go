@@ -3,6 +3,7 @@ package mux
 import (
 	"context"
 	"slices"
+	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -41,13 +42,14 @@ func (m *Mux) show(sender *view, f ken.Frame) {
 	m.mu.Lock()
 	taps := m.taps
 	m.mu.Unlock()
+	var held time.Duration
 	for _, t := range taps {
 		if t.view != sender {
 			own := f
 			m.mu.Lock()
 			own.Payload = m.slab.Copy(f.Payload)
 			m.mu.Unlock()
-			t.deliver(own)
+			t.deliver(own, &held)
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
@@ -17,49 +18,22 @@ const (
 	// lead is how long before the line falls free the next view may write, so
 	// that taking turns leaves no gaps.
 	lead = 2 * time.Millisecond
-	// driverBuffer is the most that a serial driver is taken to hold unsent.
-	driverBuffer = 4096
 )
-
-// line estimates when the bytes written so far will have left. A driver takes
-// kilobytes at once, so a write's return does not tell.
-type line struct {
-	info stream.Info
-	free time.Time
-}
-
-// wrote notes a frame whose Send ran from began until now.
-func (l *line) wrote(f *ken.Frame, began, now time.Time) {
-	wire := l.info.WireTime(wireSize(&l.info, f))
-	l.free = later(l.free, began).Add(wire)
-	if now.Sub(l.free) > wire+lead { // Send was held up, and the bytes may just have started
-		l.free = now.Add(wire)
-	}
-	if most := now.Add(l.info.WireTime(driverBuffer)); l.free.After(most) {
-		l.free = most
-	}
-	l.free = later(l.free, now)
-}
-
-func later(a, b time.Time) time.Time {
-	if a.After(b) {
-		return a
-	}
-	return b
-}
 
 // turns decides which view sends next, and when. It has no goroutine of its own.
 type turns struct {
 	ctx    context.Context // the parent of the views' contexts
 	cancel context.CancelCauseFunc
-	timed  bool // the line has a speed, or is a bus
-	limit  int  // of sending
+	timed  bool         // the line has a speed, or is a bus
+	limit  int          // of sending
+	views  atomic.Int32 // other than taps
 
 	mu               sync.Mutex
 	urgent, ordinary waitList
 	sending          int
 	last             *view // the latest to send
 	line             line
+	speed            speedCheck
 	bus              *bus // nil on a full-duplex link
 	timer            *time.Timer
 }
@@ -88,6 +62,7 @@ func (s *turns) listOf(t *ticket) *waitList {
 func (s *turns) join(t *ticket, direct bool) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	t.due = time.Time{}
 	s.listOf(t).push(t)
 	if !direct {
 		t = nil
@@ -124,6 +99,8 @@ func (s *turns) advance(mine *ticket) (started bool) {
 		}
 		if s.bus != nil {
 			s.bus.begin(t)
+		} else if s.timed {
+			s.speed.sending(&s.line.info, &t.frame, t.began)
 		}
 		s.listOf(t).remove(t)
 		s.sending, s.last = s.sending+1, t.view
@@ -141,12 +118,17 @@ func (s *turns) due(t *ticket, now time.Time) time.Time {
 	switch {
 	case s.bus != nil:
 		return s.bus.due(t, now)
-	case t.urgent || t.view == s.last:
+	case t.urgent || s.speed.fast():
+		return now
+	case t.view == s.last && s.views.Load() <= 1:
 		// A view that has the line to itself is not slowed: a pty or a USB
 		// device may be far faster than its nominal speed.
 		return now
+	case t.due.IsZero():
+		// Fixed once, so that a stream of answers cannot put it off for ever.
+		t.due = s.line.free.Add(-lead)
 	}
-	return s.line.free.Add(-lead)
+	return t.due
 }
 
 func (s *turns) wakeIn(d time.Duration) {
@@ -166,7 +148,7 @@ func (s *turns) done(t *ticket, sent bool) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.timed && sent {
-		s.line.wrote(&t.frame, t.began, time.Now())
+		s.wrote(t, time.Now())
 	}
 	if t.exchange != nil {
 		t.exchange.gone = s.line.free
@@ -178,15 +160,30 @@ func (s *turns) done(t *ticket, sent bool) {
 	s.advance(nil)
 }
 
-// hear tells a bus of a frame that arrived. If that is the reply in a transaction
-// of ours, it returns the address that was asked, and otherwise 0.
+// wrote moves the line's estimate on. It needs s.mu.
+func (s *turns) wrote(t *ticket, now time.Time) {
+	switch {
+	case s.speed.fast():
+		s.line.free = now
+	case s.bus == nil && t.urgent && len(t.frame.Payload) == 0 && s.line.crowded(now):
+	default:
+		s.line.wrote(&t.frame, t.began, now)
+	}
+}
+
+// hear takes note of a frame that arrived. If that is the reply in a transaction
+// of ours on a bus, it returns the address that was asked, and otherwise 0.
 func (s *turns) hear(f *ken.Frame) (asked int) {
-	if s.bus == nil {
+	if s.bus == nil && (!s.timed || f.ErrCtl != ken.Ack) {
 		return 0
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	asked = s.bus.hear(f, time.Now())
+	if s.bus == nil {
+		s.speed.acknowledged(f, time.Now())
+	} else {
+		asked = s.bus.hear(f, time.Now())
+	}
 	s.advance(nil)
 	return asked
 }

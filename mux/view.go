@@ -54,6 +54,7 @@ func (v *view) finish(err error) {
 	if delete(v.mux.views, v); v.detach != nil {
 		v.detach()
 	}
+	v.mux.countViews()
 	v.events.close()
 	v.frames.close()
 }
