@@ -86,6 +86,9 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 		err = d.decode(file)
 	}
 	in.Bar.Close()
+	if n := file.Titles(); n > 0 {
+		env.Notef("skipped %s before the data", cli.Count(n, "title line"))
+	}
 	switch totals := printer.Totals; {
 	case cli.Status(err) == cli.StatusUsage:
 		return err

@@ -116,6 +116,9 @@ func traffic(t *testing.T, options string) string {
 	for i := range 40 {
 		lines += fmt.Sprintf("reading %d\n", i*i)
 	}
+	if strings.Contains(options, "ralink") {
+		options += " --no-sync --no-length"
+	}
 	return succeed(t, lines, "send --lines "+options+" -")
 }
 
@@ -198,4 +201,12 @@ func TestColourOnlyOnATerminal(t *testing.T) {
 		require.NoError(t, err)
 		assert.Equal(t, coloured, strings.Contains(string(shown[:n]), "\x1b["), environment)
 	}
+}
+
+func TestDecodeMentionsSkippedTitles(t *testing.T) {
+	const frame = "02 68 69 01 10\n"
+	r := framewire(t, "Capture of the shed sensor\n"+frame+frame, "decode -p ace --json")
+	assert.Equal(t, []string{"6869", "6869"}, column(t, r.out, "payload"))
+	assert.Contains(t, r.err, "skipped 1 title line")
+	assert.NotContains(t, framewire(t, frame, "decode -p ace").err, "title")
 }

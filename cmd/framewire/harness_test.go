@@ -21,7 +21,15 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 )
 
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
+// asCommand, in the environment, makes the test binary the command itself.
+const asCommand = "FRAMEWIRE_TEST_AS_COMMAND"
+
+func TestMain(m *testing.M) {
+	if os.Getenv(asCommand) != "" {
+		main()
+	}
+	goleak.VerifyTestMain(m)
+}
 
 // patience bounds every wait, so that a fault fails a test and does not hang it.
 const patience = 30 * time.Second
@@ -109,10 +117,15 @@ func (p *process) wait(t *testing.T) result {
 // address waits for a listener or pty to say where it is.
 func (p *process) address(t *testing.T) string {
 	t.Helper()
-	p.err.await(t, "\n", 1)
-	first, _, _ := strings.Cut(p.err.String(), "\n")
-	address, ok := strings.CutPrefix(first, "listening on ")
-	require.True(t, ok, first)
+	return p.nthAddress(t, 0)
+}
+
+func (p *process) nthAddress(t *testing.T, n int) string {
+	t.Helper()
+	p.err.await(t, "\n", n+1)
+	line := strings.Split(p.err.String(), "\n")[n]
+	address, ok := strings.CutPrefix(line, "listening on ")
+	require.True(t, ok, line)
 	return address
 }
 

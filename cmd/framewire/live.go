@@ -20,8 +20,8 @@ import (
 // or count frames have come if count is not 0. It returns the first bytes, for detection.
 //
 // When ctx ends it closes the port rather than the scanner, so that all that has
-// been read is still reported.
-func watch(ctx context.Context, port *endpoint.Port, p *proto.Protocol, printer *report.Printer, count int64) (sample head, err error) {
+// been read is still reported. Each of also sees what the printer does.
+func watch(ctx context.Context, port *endpoint.Port, p *proto.Protocol, printer *report.Printer, count int64, also ...func(report.Source)) (sample head, err error) {
 	line := &borrowed{Line: port}
 	scanner := stream.NewScanner(line, p, port.Config)
 	defer scanner.Close()
@@ -32,6 +32,9 @@ func watch(ctx context.Context, port *endpoint.Port, p *proto.Protocol, printer 
 			continue // we cut this frame, not the line
 		}
 		printer.Print(scanner, report.Origin{})
+		for _, see := range also {
+			see(scanner)
+		}
 		_, _ = sample.Write(scanner.Raw()) // it cannot fail
 	}
 	printer.Bytes = scanner.Stats().BytesIn

@@ -27,11 +27,20 @@ var listeners = map[string]string{"pty": "", "tcp-listen://:0": "tcp://"}
 
 // startMonitor returns a monitor, and the endpoint that reaches it.
 func startMonitor(t *testing.T, options, listener string) (*process, string) {
+	return startListener(t, "monitor --json "+options, listener)
+}
+
+// startListener returns a command that waits for its peer, and the endpoint that reaches it.
+func startListener(t *testing.T, line, listener string) (*process, string) {
+	needPeerOf(t, listener)
+	p := start(t, nil, line, listener)
+	return p, listeners[listener] + p.address(t)
+}
+
+func needPeerOf(t *testing.T, listener string) {
 	if listener == "pty" && runtime.GOOS != "linux" {
 		t.Skip("only Linux tells when a pty's peer leaves")
 	}
-	monitor := start(t, nil, "monitor --json "+options, listener)
-	return monitor, listeners[listener] + monitor.address(t)
 }
 
 // frameFlags returns the arguments of send or encode for a frame that carries the bytes 01 02.
@@ -54,7 +63,12 @@ func TestMonitorPrintsWhatIsSent(t *testing.T) {
 				succeed(t, "", "send"+frameFlags(id), peer, "0102")
 				r := monitor.wait(t)
 				assert.Zero(t, r.status, r.err)
-				assert.Equal(t, []string{want}, column(t, r.out, "wire"))
+				if wires := column(t, r.out, "wire"); id == proto.RALink {
+					assert.Equal(t, []string{"error", "length", "data"}, column(t, r.out, "type"))
+					assert.Equal(t, []string{want}, wires[2:])
+				} else {
+					assert.Equal(t, []string{want}, wires)
+				}
 
 				// By hand: a frame, a silence of many idle gaps, and the last frames as the peer leaves.
 				monitor, peer = startMonitor(t, "--idle-gap 20ms -p "+id.String(), listener)
@@ -146,7 +160,9 @@ func TestSendInput(t *testing.T) {
 		{"-p ace --lines", "a\r\n\nb", "payload", "61  62"},
 		{"-p ace --hex", "0x01 02\n03", "payload", "010203"},
 		{"-p ace --lines --hex", "01 02\r\n03\n", "payload", "0102 03"},
-		{"-p ralink --lines", "a\n\nb\n", "payload", "61 62"},
+		{"-p ralink --lines --no-sync --no-length", "a\n\nb\n", "payload", "61 62"},
+		{"-p ralink --lines", "a\nb\n", "type", "error length data length data"},
+		{"-p ralink --code 3", "unread", "code", "3"},
 		{"-p ken-a --lines", "a\n\xff\n", "data", " " + ken.Binary.String()},
 		{"-p ken-a --ping", "unread", "ping", "true"},
 		{"-p b42 --command 1 --lines --hex", "01\n0102\n", "value", "1 66"},

@@ -1,4 +1,4 @@
-// Framewire decodes, encodes, monitors and sends the frames of small serial
+// Framewire decodes, monitors, sends and routes the frames of small serial
 // protocols. Run "framewire help" for its commands.
 package main
 

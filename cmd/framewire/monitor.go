@@ -3,8 +3,6 @@ package main
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -13,7 +11,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
-	"github.com/framewire-go/framewire/transport"
 )
 
 type monitorOptions struct {
@@ -74,8 +71,5 @@ func (o *monitorOptions) run(ctx context.Context, env *cli.Env, name string) err
 	if printer.DamagedBytes > 0 {
 		suggest(env, p, printer.Totals, sample)
 	}
-	if errors.Is(err, transport.ErrDisconnected) {
-		err = fmt.Errorf("%w; add --reconnect to wait for its return", err)
-	}
-	return cmp.Or(err, port.Close(), printer.Err())
+	return cmp.Or(linkFailure(err), port.Close(), printer.Err())
 }

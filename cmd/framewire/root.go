@@ -17,11 +17,16 @@ import (
 // commands makes each command.
 var commands = []func(*cli.Env) *cobra.Command{
 	decodeCommand,
+	demoCommand,
 	detectCommand,
 	encodeCommand,
+	listenCommand,
 	monitorCommand,
+	pingCommand,
 	portsCommand,
 	replayCommand,
+	routeCommand,
+	scanCommand,
 	sendCommand,
 }
 
@@ -53,9 +58,10 @@ func run(ctx context.Context, args []string, streams cli.Streams) int {
 func rootCommand(env *cli.Env) *cobra.Command {
 	root := &cobra.Command{
 		Use:   "framewire",
-		Short: "Decode, encode, monitor and send the frames of small serial protocols",
-		Long: `Decode, encode, monitor and send the frames of small serial protocols:
+		Short: "Decode, monitor, send and route the frames of small serial protocols",
+		Long: `Decode, monitor, send and route the frames of small serial protocols:
 ` + proto.All.String() + `.
+To see it work with no hardware, run: framewire demo
 
 The exit status is 0 if all is well, 1 for damaged input or a failed delivery,
 and 2 for wrong usage or an endpoint that cannot be opened.`,

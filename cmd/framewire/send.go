@@ -12,6 +12,7 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/stream"
@@ -22,23 +23,30 @@ type sendOptions struct {
 	fields     proto.FieldFlags
 	endpoint   endpoint.Options
 	report     report.Options
+	node       node.Options
+	ralink     ralinkOptions
 	hex, lines bool
+	reliable   bool
 	wait       time.Duration
 }
 
 func sendCommand(env *cli.Env) *cobra.Command {
 	var o sendOptions
 	cmd := &cobra.Command{
-		Use:   "send -p PROTOCOL [field flags] [flags] ENDPOINT [PAYLOAD]",
+		Use:   "send -p PROTOCOL [field flags] [--reliable] [flags] ENDPOINT [PAYLOAD]",
 		Short: "Send a payload, or standard input",
 		Long: `Send PAYLOAD, or else standard input. What does not fit in a frame goes as KEN
 sub-frames, or as several frames. A frame that is whole without a payload (--ping,
 a B42 command) is sent without reading standard input.
 
+With --reliable (ACE, KEN-A, KEN-B, KEN-C), each frame is repeated until the peer
+acknowledges it, as framewire listen does. Status 0 then means that all of it arrived.
+
 ` + endpoint.Help,
 		Example: `  framewire send -p ken-c --check crc16-6sub8 --from 1 --to 2 /dev/ttyUSB0 hello
   framewire send -p ken-c --hex --wait 500ms tcp://localhost:4000 01ff
-  framewire send -p ralink --lines /dev/ttyUSB0 < commands.txt`,
+  framewire send -p ralink --lines /dev/ttyUSB0 < commands.txt
+  framewire send -p ken-c --check crc16 --to 5 --reliable --window 7 /dev/ttyUSB0 < firmware.bin`,
 		Args: arguments("ENDPOINT", "[PAYLOAD]"),
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0], args[1:]) },
 	}
@@ -48,6 +56,9 @@ a B42 command) is sent without reading standard input.
 	flags.BoolVar(&o.lines, "lines", false, "send each line of standard input as a message")
 	flags.DurationVar(&o.wait, "wait", 0, "print replies, until this long after the last frame")
 	o.report.Register(flags)
+	flags.BoolVar(&o.reliable, "reliable", false, "repeat each frame until it is acknowledged, and fail if it never is")
+	o.node.Register(flags)
+	o.ralink.register(flags)
 	o.endpoint.Register(flags)
 	o.endpoint.RegisterIdleGap(flags)
 	o.endpoint.RegisterFrameGap(flags)
@@ -55,21 +66,32 @@ a B42 command) is sent without reading standard input.
 	return cmd
 }
 
+// check refuses flags that contradict each other.
+func (o *sendOptions) check(p *proto.Protocol, name string, payload []string) error {
+	switch {
+	case o.wait < 0:
+		return errors.New("--wait cannot be negative")
+	case o.wait == 0 && (o.report.JSON || o.report.Explain):
+		return errors.New("--json and --explain are for replies; add --wait, as in --wait 1s")
+	case o.wait > 0 && name == "-":
+		return errors.New("--wait would mix replies with the frames on standard output; use another endpoint")
+	case len(payload) > 0 && o.lines:
+		return errors.New("--lines reads standard input; leave out PAYLOAD")
+	case o.reliable && !p.ID.Is(node.Reliable):
+		return fmt.Errorf("%s has no acknowledgements, so --reliable does not apply; it is for %v", p.Name, node.Reliable)
+	case !o.reliable && o.node.Given() != "":
+		return cmp.Or(o.node.Check(p), fmt.Errorf("%s needs --reliable", o.node.Given()))
+	}
+	return o.ralink.check(p)
+}
+
 // prepare checks all that it can before the port is opened. It returns the
 // frames to send, or none if they are to come from standard input.
-func (o *sendOptions) prepare(p *proto.Protocol, name string, payload []string) (*proto.Draft, []proto.Frame, error) {
+func (o *sendOptions) prepare(p *proto.Protocol, payload []string) (*proto.Draft, []proto.Frame, error) {
 	draft, err := o.fields.Draft(p)
 	switch {
 	case err != nil:
 		return nil, nil, err
-	case o.wait < 0:
-		return nil, nil, errors.New("--wait cannot be negative")
-	case o.wait == 0 && (o.report.JSON || o.report.Explain):
-		return nil, nil, errors.New("--json and --explain are for replies; add --wait, as in --wait 1s")
-	case o.wait > 0 && name == "-":
-		return nil, nil, errors.New("--wait would mix replies with the frames on standard output; use another endpoint")
-	case len(payload) > 0 && o.lines:
-		return nil, nil, errors.New("--lines reads standard input; leave out PAYLOAD")
 	case len(payload) > 0:
 		if err := draft.SetPayload(payload[0], o.hex); err != nil {
 			return nil, nil, err
@@ -86,10 +108,16 @@ func (o *sendOptions) prepare(p *proto.Protocol, name string, payload []string) 
 
 func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payload []string) error {
 	p, err := o.proto.Protocol()
+	if err == nil {
+		err = o.check(p, name, payload)
+	}
 	if err != nil {
 		return cli.Usage(err)
 	}
-	draft, frames, err := o.prepare(p, name, payload)
+	if o.reliable {
+		return o.runReliable(ctx, env, p, name, payload)
+	}
+	draft, frames, err := o.prepare(p, payload)
 	if err != nil {
 		return cli.Usage(err)
 	}
@@ -104,6 +132,13 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	}
 	s := sender{env: env, p: p, writer: stream.NewWriter(&borrowed{Line: port}, p, port.Config), gone: make(chan struct{}), reconnect: o.endpoint.Reconnect}
 	defer s.writer.Close()
+	wait := o.wait
+	if p.ID == proto.RALink && !draft.Bare() {
+		s.stage = newRALinkStage(env, s.writer, port, o.ralink.RALinkConfig)
+		if name != "-" {
+			wait = cmp.Or(wait, errorGrace)
+		}
+	}
 
 	// Replies are read even if nobody wants them: a peer that cannot write may stop reading.
 	var readErr error
@@ -111,7 +146,7 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	go func() {
 		defer close(read)
 		if name != "-" {
-			_, readErr = watch(ctx, port, p, printer, 0)
+			_, readErr = watch(ctx, port, p, printer, 0, s.stage.see)
 			close(s.gone)
 		}
 	}()
@@ -124,16 +159,17 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	if err = cmp.Or(err, s.writer.Flush(ctx)); err != nil && ctx.Err() != nil {
 		err = cli.ErrInterrupted
 	}
-	if err == nil && o.wait > 0 {
+	if err == nil && wait > 0 {
 		const driverBuffer = 4096 // bytes that may still be waiting for a slow line
 		leaving := stream.Info{ByteRate: port.ByteRate()}.WireTime(int(min(s.writer.Stats().BytesOut, driverBuffer)))
 		select {
-		case <-time.After(leaving + o.wait):
+		case <-time.After(leaving + wait):
 		case <-read:
 		}
 	}
 	err = cmp.Or(err, port.Close())
 	<-read
+	err = cmp.Or(err, s.stage.close())
 
 	stats := s.writer.Stats()
 	env.Notef("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte"))
@@ -150,12 +186,15 @@ type sender struct {
 	p         *proto.Protocol
 	writer    *stream.Writer[proto.Frame]
 	gone      chan struct{} // closed when the peer stops sending
+	stage     *raLinkStage  // set for RA-Link's data frames
 	reconnect bool
 }
 
 func (s *sender) send(ctx context.Context, frames []proto.Frame) error {
 	write := s.writer.Queue
-	if s.reconnect {
+	if s.stage != nil {
+		write = s.stage.send
+	} else if s.reconnect {
 		write = s.writer.Send // one at a time, to know which frame a loss has cut
 	}
 	for _, f := range frames {
@@ -170,20 +209,30 @@ func (s *sender) send(ctx context.Context, frames []proto.Frame) error {
 	return nil
 }
 
+// openInput returns standard input, and a bar for it unless replies need the terminal.
+func (o *sendOptions) openInput(ctx context.Context, env *cli.Env) (*cli.Input, *cli.Progress) {
+	in := env.Stdin(ctx)
+	if env.InTerminal {
+		env.Notef("sending what you type; Ctrl-D ends it")
+	}
+	if o.wait > 0 && env.OutTerminal {
+		return in, nil
+	}
+	if o.reliable && !env.InTerminal {
+		return in, env.Counter(in.Size)
+	}
+	return in, env.Progress(in.Size)
+}
+
 func (o *sendOptions) sendInput(ctx context.Context, s *sender, draft *proto.Draft) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	in := s.env.Stdin(ctx)
+	in, bar := o.openInput(ctx, s.env)
+	in.Bar = bar
 	defer in.Close()
-	if s.env.InTerminal {
-		s.env.Notef("sending what you type; Ctrl-D ends it")
-	}
-	if o.wait == 0 || !s.env.OutTerminal {
-		in.Bar = s.env.Progress(in.Size)
-	}
 	input := messages.Read(ctx, in, messages.Config{Size: draft.MessageSize(), Lines: o.lines, Hex: o.hex, Live: in.Size < 0})
 	for {
-		m, ok, err := s.next(input)
+		m, ok, err := nextMessage(input, s.gone)
 		if !ok {
 			return cmp.Or(err, ctx.Err())
 		}
@@ -204,11 +253,11 @@ func (o *sendOptions) sendInput(ctx context.Context, s *sender, draft *proto.Dra
 	}
 }
 
-// next waits for a message, but not for long once the peer is gone.
-func (s *sender) next(input <-chan messages.Message) (m messages.Message, ok bool, err error) {
+// nextMessage waits for a message, but not for long once the peer is gone.
+func nextMessage(input <-chan messages.Message, gone <-chan struct{}) (m messages.Message, ok bool, err error) {
 	select {
 	case m, ok = <-input:
-	case <-s.gone:
+	case <-gone:
 		select {
 		case m, ok = <-input:
 		case <-time.After(peerGrace):

@@ -34,6 +34,15 @@ func (e *Env) Progress(total int64) *Progress {
 	return &Progress{env: e, total: total, start: now, next: now.Add(progressDelay)}
 }
 
+// Counter is Progress, but where the total is not known it shows the count alone.
+func (e *Env) Counter(total int64) *Progress {
+	p := e.Progress(max(total, 1))
+	if p != nil {
+		p.total = total
+	}
+	return p
+}
+
 // Add counts n more bytes as done.
 func (p *Progress) Add(n int) {
 	if p == nil {
@@ -47,12 +56,16 @@ func (p *Progress) Add(n int) {
 		return
 	}
 	p.next = now.Add(progressPeriod)
-	share := min(float64(p.done)/float64(p.total), 1)
-	filled := int(share * progressWidth)
 	rate := float64(p.done) / now.Sub(p.start).Seconds()
 	p.env.mu.Lock()
 	defer p.env.mu.Unlock()
 	p.env.drawn = true
+	if p.total <= 0 {
+		fmt.Fprintf(p.env.err, "\r%s  %s/s\x1b[K", size(float64(p.done)), size(rate))
+		return
+	}
+	share := min(float64(p.done)/float64(p.total), 1)
+	filled := int(share * progressWidth)
 	fmt.Fprintf(p.env.err, "\r[%s%s] %3.0f%%  %s of %s  %s/s\x1b[K", strings.Repeat("#", filled),
 		strings.Repeat("-", progressWidth-filled), 100*share, size(float64(p.done)), size(float64(p.total)), size(rate))
 }

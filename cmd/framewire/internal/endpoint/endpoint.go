@@ -42,6 +42,11 @@ type Options struct {
 func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Record, "record", "", "record the bytes of both directions, with times, in this pcapng `file`")
 	flags.BoolVar(&o.Force, "force", false, "let --record overwrite a file")
+	o.RegisterReconnect(flags)
+}
+
+// RegisterReconnect adds --reconnect alone.
+func (o *Options) RegisterReconnect(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.Reconnect, "reconnect", false, "outlive the peer: reopen the port, dial again or wait for the next")
 }
 

@@ -2,6 +2,7 @@ package proto
 
 import (
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/spf13/pflag"
@@ -43,6 +44,16 @@ func (ff *FieldFlags) Draft(p *Protocol) (*Draft, error) {
 		return nil, errors.New("give --data or --value, not both")
 	}
 	return d, d.settle()
+}
+
+// Other returns the first field flag that was given and is not among keys, or "".
+func (ff *FieldFlags) Other(keys ...string) string {
+	for _, f := range fields {
+		if f.help != "" && ff.flags.Changed(flagName(f.key)) && !slices.Contains(keys, f.key) {
+			return spellFlag(f.key)
+		}
+	}
+	return ""
 }
 
 // Check reports a flag that p does not have, or whose value is wrong.

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/stream"
+	"github.com/framewire-go/framewire/transport"
+)
+
+// notes prints on standard error what may happen for every frame, a few lines at a time.
+type notes struct {
+	env   *cli.Env
+	since time.Time
+	count int
+}
+
+func (n *notes) printf(format string, args ...any) {
+	const lines, period = 5, 10 * time.Second
+	if time.Since(n.since) > period {
+		n.since, n.count = time.Now(), 0
+	}
+	if n.count++; n.count <= lines {
+		n.env.Notef(format, args...)
+	} else if n.count == lines+1 {
+		n.env.Notef("(more of these are only counted for now)")
+	}
+}
+
+// showEvents prints notices, and damage if asked, until events is closed. The
+// function that it returns waits for that. The endpoint tells of its own losses.
+func showEvents(env *cli.Env, events <-chan stream.Event, damage bool) (wait func()) {
+	done := make(chan struct{})
+	go func() {
+		defer close(done)
+		notices, damages := notes{env: env}, notes{env: env}
+		for e := range events {
+			if e.Kind == stream.Notice {
+				notices.printf("%v", e.Err)
+			} else if e.Kind == stream.Damaged && damage {
+				damages.printf("! %v", e.Err)
+			}
+		}
+	}()
+	return func() { <-done }
+}
+
+// linkFailure returns why a link ended, unless its peer left or we closed it.
+func linkFailure(err error) error {
+	switch {
+	case errors.Is(err, io.EOF) || errors.Is(err, stream.ErrClosed) || errors.Is(err, transport.ErrClosed):
+		return nil
+	case errors.Is(err, transport.ErrDisconnected):
+		return fmt.Errorf("%w; add --reconnect to wait for its return", err)
+	}
+	return err
+}
+
+// needsOwnEndpoint refuses "-" to a command that both transmits and prints.
+func needsOwnEndpoint(name string) error {
+	if name == "-" {
+		return cli.Usagef("the endpoint - would mix frames with the results on standard output; use another")
+	}
+	return nil
+}

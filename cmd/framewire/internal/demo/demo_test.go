@@ -1,0 +1,55 @@
+package demo
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"strings"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/stretchr/testify/assert"
+	"github.com/stretchr/testify/require"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+)
+
+func Example() {
+	r, err := streamOne(proto.Plain(proto.ACE), spoil)
+	fmt.Println(r.delivered, r.damaged, r.kind, err)
+	// Output: 190 10 checksum <nil>
+}
+
+func TestRunFitsAScreenAndAFewSeconds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var out strings.Builder
+		began := time.Now()
+		require.NoError(t, Run(t.Context(), &out, cli.Style{}))
+		assert.Less(t, time.Since(began), 5*time.Second)
+		assert.Less(t, strings.Count(out.String(), "\n"), 40)
+		for line := range strings.Lines(out.String()) {
+			assert.LessOrEqual(t, len(line), 81, line)
+		}
+		assert.Regexp(t, `pipe +80 +0 +1520 of 1520.*\n +line +[1-9]\d* +[1-9]\d* +12000 of 12000.*\n +bus +[1-9]\d* +[1-9]\d* +40 of 40`, out.String())
+	})
+}
+
+func TestAWrongFrameFailsTheDemo(t *testing.T) {
+	_, err := streamOne(proto.Plain(proto.KEND), func(_ *proto.Protocol, wire []byte) []byte {
+		wire[len(wire)-1] ^= 1 // which KEN-D cannot see
+		return wire
+	})
+	assert.ErrorContains(t, err, "are not the 190 undamaged ones")
+}
+
+func TestRunStopsAtAnyMoment(t *testing.T) {
+	for after := time.Duration(0); after < 1800*time.Millisecond; after += 300 * time.Millisecond {
+		synctest.Test(t, func(t *testing.T) {
+			ctx, cancel := context.WithTimeout(t.Context(), after)
+			defer cancel()
+			assert.ErrorIs(t, Run(ctx, io.Discard, cli.Style{}), context.DeadlineExceeded)
+		})
+	}
+}

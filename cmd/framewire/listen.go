@@ -1,0 +1,162 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/framewire-go/framewire/arq"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
+)
+
+type listenOptions struct {
+	proto    proto.Options
+	endpoint endpoint.Options
+	node     node.Options
+	ralink   ralinkOptions
+	out      report.Messages
+	addr     string
+}
+
+func listenCommand(env *cli.Env) *cobra.Command {
+	o := listenOptions{out: report.Messages{Env: env}}
+	cmd := &cobra.Command{
+		Use:   "listen -p PROTOCOL [--addr N] [flags] ENDPOINT",
+		Short: "Act as a node: acknowledge, answer pings and print each message once",
+		Long: `Act as a node until the peer leaves or you press Ctrl-C: acknowledge messages, answer
+pings and feature requests, join sub-frames, and print each message once. Broadcasts are
+printed and never answered. On RA-Link, damage is answered with error frames. On KEN-D
+and B42 nothing is transmitted.
+
+` + endpoint.Help,
+		Example: `  framewire listen -p ken-c /dev/ttyUSB0
+  framewire listen -p ken-c --check crc16 --window 7 --json tcp://localhost:4000`,
+		Args: arguments("ENDPOINT"),
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
+	}
+	flags := cmd.Flags()
+	o.proto.Register(flags)
+	flags.StringVar(&o.addr, "addr", "", "KEN: this node's `address`; frames for others are ignored (default: answer for all)")
+	flags.BoolVar(&o.out.JSON, "json", false, `print {"payload", "from"} for each message`)
+	flags.BoolVar(&o.out.Raw, "raw", false, "write the payloads alone, as for a file")
+	flags.BoolVar(&o.out.Lines, "lines", false, "write each payload as a line")
+	o.node.Register(flags)
+	o.ralink.register(flags)
+	o.endpoint.Register(flags)
+	o.endpoint.RegisterIdleGap(flags)
+	o.endpoint.RegisterFrameGap(flags)
+	return cmd
+}
+
+// listener serves a port until it or ctx ends, and returns what to add to the totals.
+type listener func(ctx context.Context, port *endpoint.Port) (totals string, err error)
+
+func (o *listenOptions) prepare(env *cli.Env, name string) (listener, error) {
+	p, err := o.proto.Protocol()
+	if err != nil {
+		return nil, err
+	}
+	addr, err := p.Address("--addr", o.addr)
+	if err = cmp.Or(err, o.node.Check(p), o.ralink.check(p)); err != nil {
+		return nil, err
+	}
+	switch {
+	case o.out.JSON && (o.out.Raw || o.out.Lines):
+		return nil, errors.New("--json cannot go with --raw or --lines")
+	case p.ID.Is(proto.KEND | proto.B42), p.ID.Is(proto.AnyKEN) && p.Limits().Seq < 2 && o.node.Given() == "":
+		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.passive(ctx, port, p, addr) }, nil
+	case p.ID == proto.RALink:
+		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.raLink(ctx, env, port, p) }, needsOwnEndpoint(name)
+	}
+	plan, err := o.node.Plan(p, node.Listener, addr, 0)
+	return func(ctx context.Context, port *endpoint.Port) (string, error) {
+			return o.reliable(ctx, env, plan.Open(port))
+		},
+		cmp.Or(err, needsOwnEndpoint(name))
+}
+
+func (o *listenOptions) run(ctx context.Context, env *cli.Env, name string) error {
+	serve, err := o.prepare(env, name)
+	if err != nil {
+		return cli.Usage(err)
+	}
+	port, err := o.endpoint.Open(ctx, env, name)
+	if err != nil {
+		return err
+	}
+	totals, err := serve(ctx, port)
+	env.Notef("received %v; %s", &o.out, totals)
+	return cmp.Or(err, port.Close())
+}
+
+// reliable does not fail for damage, which the sender repairs or reports.
+func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node) (string, error) {
+	defer showEvents(env, n.Events(), true)()
+	defer n.Close()
+	defer context.AfterFunc(ctx, func() { _ = n.Close() })() // what is queued can still be read
+	n.Each(o.out.Print)
+	stats, err := n.Stats(), linkFailure(n.Err())
+	totals := fmt.Sprintf("%s, %d damaged", cli.Count(stats.Duplicates, "repeat"), n.Wire().Damaged)
+	if stats.Dropped > 0 {
+		totals += fmt.Sprintf(", %d incomplete or unusable", stats.Dropped)
+	}
+	return totals, err
+}
+
+func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint.Port, p *proto.Protocol) (string, error) {
+	link := stream.OpenWith(port, p.RALink, port.Config)
+	conn := arq.RALink(link, o.ralink.RALinkConfig)
+	defer showEvents(env, conn.Events(), true)()
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+	for payload := range conn.Frames() {
+		o.out.Print(arq.Message{Payload: payload})
+	}
+	damaged := link.Stats().Damaged
+	return fmt.Sprintf("%d damaged, %s from the peer", damaged, cli.Count(conn.Stats().PeerErrors, "error")),
+		cmp.Or(linkFailure(conn.Err()), report.Totals{Errors: damaged}.Err())
+}
+
+// passive prints the payloads of a protocol that has nothing to answer with.
+func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port, p *proto.Protocol, addr ken.Num) (string, error) {
+	link := stream.OpenWith(port, p, port.Config)
+	defer showEvents(o.out.Env, link.Events(), true)()
+	defer link.Close()
+	defer context.AfterFunc(ctx, func() { _ = link.Close() })()
+	parts := ken.Reassembler{InOrder: true}
+	var lost int64
+	show := func(messages []ken.Message) {
+		for _, m := range messages {
+			if len(m.Missing) > 0 {
+				lost++
+				o.out.Env.Notef("dropped a message that lacks sub-frames %v", m.Missing)
+			} else if len(m.Payload) > 0 {
+				o.out.Print(arq.Message{Payload: m.Payload, From: m.From})
+			}
+		}
+	}
+	for f := range link.Frames() {
+		switch to := f.KEN.To.Int(); {
+		case p.ID == proto.B42:
+			o.out.PrintCommand(f.B42)
+		case to != 0 && addr.Int() != 0 && to != addr.Int():
+		case f.KEN.Ping && f.KEN.To != ken.Broadcast: // a protocol type may have pings and no numbers
+			_ = link.Send(ctx, proto.Frame{KEN: ken.Frame{From: f.KEN.To, To: f.KEN.From, Pong: true}}) // the peer sees it missing
+		default:
+			show(parts.Add(f.KEN, time.Now()))
+		}
+	}
+	show(parts.Flush())
+	damaged := link.Stats().Damaged
+	return fmt.Sprintf("%d damaged", damaged), cmp.Or(linkFailure(link.Err()), report.Totals{Errors: damaged + lost}.Err())
+}

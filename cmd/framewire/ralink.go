@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/spf13/pflag"
+
+	"github.com/framewire-go/framewire/arq"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ralink"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// errorGrace is how long send stays for an RA-Link peer's error frame without --wait.
+const errorGrace = 100 * time.Millisecond
+
+// ralinkOptions are the flags of RA-Link's link stage.
+type ralinkOptions struct{ arq.RALinkConfig }
+
+func (o *ralinkOptions) register(flags *pflag.FlagSet) {
+	flags.BoolVar(&o.NoSync, "no-sync", false, "RA-Link: leave out the error frame with code 0 that is sent first")
+	flags.BoolVar(&o.NoLength, "no-length", false, "RA-Link: leave out the length frame before each data frame")
+	flags.BoolVar(&o.NoErrors, "no-errors", false, "RA-Link: do not answer damage with error frames")
+}
+
+func (o *ralinkOptions) check(p *proto.Protocol) error {
+	if p.ID != proto.RALink && (o.NoSync || o.NoLength || o.NoErrors) {
+		return errors.New("--no-sync, --no-length and --no-errors apply only to ralink")
+	}
+	return nil
+}
+
+// raLinkStage runs RA-Link's link stage beside send's scanner, which prints replies
+// with their wire bytes as a link could not. A nil stage does nothing.
+type raLinkStage struct {
+	conn *arq.RALinkConn
+	feed *fedLink
+	wait func()
+}
+
+func newRALinkStage(env *cli.Env, writer *stream.Writer[proto.Frame], port *endpoint.Port, config arq.RALinkConfig) *raLinkStage {
+	feed := &fedLink{writer: writer, frames: make(chan ralink.Frame), events: make(chan stream.Event, 64)}
+	conn := arq.RALink(feed, config)
+	lost := false // a listener's first peer is not a reconnection
+	port.Watch(func(connected bool, _ error) {
+		if connected && lost {
+			feed.notify(stream.Event{Kind: stream.Restored})
+		}
+		lost = !connected
+	})
+	return &raLinkStage{conn: conn, feed: feed, wait: showEvents(env, conn.Events(), false)}
+}
+
+func (s *raLinkStage) send(ctx context.Context, f proto.Frame) error {
+	err := s.conn.Send(ctx, f.RALink.Payload)
+	if cutByLoss(err) {
+		s.feed.notify(stream.Event{Kind: stream.Restored})
+	}
+	return err
+}
+
+// see takes what the scanner found. The stage needs only damage and error frames.
+func (s *raLinkStage) see(src report.Source) {
+	switch d := src.Damage(); {
+	case s == nil:
+	case d != nil:
+		s.feed.notify(stream.Event{Kind: stream.Damaged, Err: &framers.Damage{Kind: d.Kind, Code: d.Code}})
+	case src.Frame().RALink.Type == ralink.Error:
+		s.feed.frames <- src.Frame().RALink
+	}
+}
+
+// close follows the last see. It fails if the peer has reported errors.
+func (s *raLinkStage) close() error {
+	if s == nil {
+		return nil
+	}
+	_ = s.conn.Close() // the link below is not the stage's to close
+	s.wait()
+	if n := s.conn.Stats().PeerErrors; n > 0 {
+		return fmt.Errorf("the peer reported %s, and ralink sends nothing again", cli.Count(n, "error"))
+	}
+	return nil
+}
+
+// fedLink is a link whose frames and events are put in by hand.
+type fedLink struct {
+	writer *stream.Writer[proto.Frame]
+	frames chan ralink.Frame
+	events chan stream.Event
+
+	mu  sync.Mutex
+	err error
+}
+
+func (l *fedLink) Frames() <-chan ralink.Frame { return l.frames }
+func (l *fedLink) Events() <-chan stream.Event { return l.events }
+
+func (l *fedLink) Send(ctx context.Context, f ralink.Frame) error {
+	return l.writer.Send(ctx, proto.Frame{RALink: f})
+}
+
+func (l *fedLink) notify(e stream.Event) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.err == nil && len(l.events) < cap(l.events) {
+		l.events <- e
+	}
+}
+
+func (l *fedLink) Err() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.err
+}
+
+func (l *fedLink) Close() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.err = stream.ErrClosed
+	close(l.frames)
+	close(l.events)
+	return nil
+}

@@ -1,0 +1,263 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/mux"
+	"github.com/framewire-go/framewire/stream"
+)
+
+// flushStall is how long the last frames may stand still before route gives them up.
+const flushStall = time.Second
+
+type routeOptions struct {
+	endpoint endpoint.Options
+	bus      mux.Config
+	check    string
+}
+
+func routeCommand(env *cli.Env) *cobra.Command {
+	var o routeOptions
+	cmd := &cobra.Command{
+		Use:   "route [flags] P@ENDPOINT P@ENDPOINT...",
+		Short: "Route KEN frames between links",
+		Long: `Route KEN frames between links and translate them, until fewer than two links are left
+or you press Ctrl-C. Routes are learned from the senders' addresses; broadcasts and frames
+for unknown addresses go to every other link.
+
+P is ` + proto.AnyKEN.String() + ` or a KEN protocol type, and then any of:
+  ,check=NAME      this link's checksum, in place of --check
+  ,variant=NAME    how that departs from the specification
+  ,addr=N          a static route to this link; also addr=N-M
+  ,half-duplex     one transaction at a time, as RS-485 needs
+
+` + endpoint.Help,
+		Example: `  framewire route ken-c@/dev/ttyUSB0 ken-a@tcp://localhost:4000
+  framewire route --check crc16 ken-c,half-duplex,addr=5-9@/dev/ttyUSB0 ken-b,check=crc8@pty`,
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) < 2 {
+				return errors.New("name two links or more, as in ken-c@/dev/ttyUSB0 ken-a@tcp-listen://:4000")
+			}
+			return nil
+		},
+		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args) },
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&o.check, "check", "", "write and require this `checksum` on every link whose format has one (default: each frame keeps its own)")
+	flags.DurationVar(&o.bus.ReplyTimeout, "reply-timeout", 100*time.Millisecond, "how long a request holds a half-duplex link")
+	flags.DurationVar(&o.bus.Turnaround, "turnaround", time.Millisecond, "silence before transmitting on a half-duplex link")
+	o.endpoint.RegisterReconnect(flags)
+	o.endpoint.RegisterIdleGap(flags)
+	o.endpoint.RegisterFrameGap(flags)
+	return cmd
+}
+
+// routeLink is one argument of route.
+type routeLink struct {
+	proto.Link
+	endpoint string
+	name     string // in reports
+	port     *endpoint.Port
+	routed   *mux.Port
+	refused  stream.Link[ken.Frame] // set if the router did not take it
+}
+
+func (o *routeOptions) parse(args []string) (links []*routeLink, err error) {
+	if min(o.bus.ReplyTimeout, o.bus.Turnaround) <= 0 || max(o.bus.ReplyTimeout, o.bus.Turnaround) > time.Hour {
+		return nil, errors.New("--reply-timeout and --turnaround must be above 0, and 1h at most")
+	}
+	static := map[int]string{}
+	for _, arg := range args {
+		spec, name, _ := strings.Cut(arg, "@")
+		if name == "" {
+			return nil, fmt.Errorf("%q is not P@ENDPOINT, as in ken-c@/dev/ttyUSB0", arg)
+		}
+		link, err := proto.ParseLink(spec, o.check)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", arg, err)
+		}
+		for _, addr := range link.Static {
+			if other, taken := static[addr]; taken {
+				return nil, fmt.Errorf("address %d is given twice: in %s and in %s", addr, other, arg)
+			}
+			static[addr] = arg
+		}
+		if name == "-" && slices.ContainsFunc(links, func(l *routeLink) bool { return l.endpoint == name }) {
+			return nil, errors.New("only one link can be on standard input and output")
+		}
+		links = append(links, &routeLink{Link: link, endpoint: name})
+	}
+	return links, nil
+}
+
+// open puts the links in the router. None is read until all are there, so that an
+// early frame has somewhere to go.
+func (o *routeOptions) open(ctx context.Context, env *cli.Env, router *mux.Router, links []*routeLink) (err error) {
+	ready := make(chan struct{})
+	defer close(ready)
+	o.bus.HalfDuplex = true
+	for i, l := range links {
+		if l.port, err = o.endpoint.Open(ctx, env, l.endpoint); err != nil {
+			return err
+		}
+		l.name = l.Protocol.Name + "@" + cmp.Or(l.port.Addr, l.endpoint)
+		if slices.ContainsFunc(links[:i], func(other *routeLink) bool { return other.name == l.name }) {
+			l.name += fmt.Sprintf(" (link %d)", i+1)
+		}
+		var link stream.Link[ken.Frame] = stream.OpenWith(gated{l.port, ready}, l.Protocol.KEN, l.port.Config)
+		if l.HalfDuplex {
+			bus := mux.NewWith(link, o.bus)
+			link = busLink{bus.Watch(), bus}
+		}
+		if l.routed, err = router.Add(l.name, link, l.Static...); err != nil {
+			l.refused = link
+			return cli.Usagef("%s: %w", l.name, err)
+		}
+	}
+	return nil
+}
+
+// gated is a port that is not read until ready is closed.
+type gated struct {
+	*endpoint.Port
+	ready <-chan struct{}
+}
+
+func (g gated) ReadSegment(p []byte) (int, bool, error) {
+	<-g.ready
+	return g.Port.ReadSegment(p)
+}
+
+// busLink is a tap that takes its mux with it.
+type busLink struct {
+	*mux.Tap
+	bus *mux.Mux
+}
+
+func (l busLink) Close() error { return l.bus.Close() }
+
+func (o *routeOptions) run(ctx context.Context, env *cli.Env, args []string) error {
+	links, err := o.parse(args)
+	if err != nil {
+		return cli.Usage(err)
+	}
+	router := mux.NewRouter()
+	defer router.Close()
+	if err := o.open(ctx, env, router, links); err != nil {
+		for _, l := range links {
+			if l.refused != nil {
+				_ = l.refused.Close() // nothing was written
+			}
+		}
+		return err
+	}
+	shown := make(chan struct{})
+	go func() {
+		defer close(shown)
+		showRouterEvents(env, router, links)
+	}()
+
+	err = awaitLinks(ctx, env, links)
+	flush(ctx, router)
+	_ = router.Close() // the frames that it had to drop are in the totals
+	<-shown
+	for _, l := range links {
+		env.Notef("%s: %s", l.name, routeTotals(l.routed.Stats()))
+	}
+	if router.Stats().Refused > 0 {
+		err = cmp.Or(err, cli.ErrReported)
+	}
+	return err
+}
+
+// awaitLinks returns when ctx ends or fewer than two links are left. It fails if
+// one of them broke.
+func awaitLinks(ctx context.Context, env *cli.Env, links []*routeLink) (err error) {
+	ended := make(chan *routeLink, len(links))
+	for _, l := range links {
+		go func() {
+			<-l.routed.Done()
+			ended <- l
+		}()
+	}
+	for range len(links) - 1 {
+		select {
+		case <-ctx.Done():
+			return err
+		case l := <-ended:
+			if failure := linkFailure(l.routed.Err()); failure != nil {
+				env.Notef("%s: %v", l.name, failure)
+				err = cli.ErrReported
+			} else {
+				env.Notef("%s: the peer left", l.name)
+			}
+		}
+	}
+	return err
+}
+
+// flush waits for the frames that are queued, while they keep leaving. After
+// Ctrl-C it waits only briefly, since more may keep coming.
+func flush(ctx context.Context, router *mux.Router) {
+	for {
+		before := router.Stats().FramesOut
+		brief, cancel := context.WithTimeout(context.WithoutCancel(ctx), flushStall)
+		err := router.Flush(brief)
+		cancel()
+		if err == nil || ctx.Err() != nil || router.Stats().FramesOut == before {
+			return
+		}
+	}
+}
+
+func showRouterEvents(env *cli.Env, router *mux.Router, links []*routeLink) {
+	notices, damages := notes{env: env}, notes{env: env}
+	advised := map[string]bool{}
+	for e := range router.Events() {
+		link, _ := errors.AsType[*mux.LinkError](e.Err)
+		switch {
+		case e.Kind == stream.Damaged:
+			damages.printf("! %v", e.Err)
+		case errors.Is(e.Err, mux.ErrLoop):
+			env.Notef("%v", e.Err) // the router spaces these out itself
+		case e.Kind == stream.Notice:
+			notices.printf("%v", e.Err)
+		}
+		if _, refused := errors.AsType[*framers.FieldError](e.Err); refused && !advised[link.Link] {
+			advised[link.Link] = true
+			p := links[slices.IndexFunc(links, func(l *routeLink) bool { return l.name == link.Link })].Protocol
+			if path := p.Name; p.ID.Is(proto.KENB | proto.KENC) {
+				if p.Check == ken.CRC12 {
+					path += ",check=crc12"
+				}
+				env.Notef("Senders must keep to what %s can carry: give send --reliable, ping and scan the flag --path %s.", p.Name, path)
+			}
+		}
+	}
+}
+
+func routeTotals(s mux.RouterStats) string {
+	text := fmt.Sprintf("%s in, %d out", cli.Count(s.FramesIn, "frame"), s.FramesOut)
+	for _, count := range []struct {
+		n    int64
+		what string
+	}{{s.Refused, "untranslatable"}, {s.Looped, "looped"}, {s.Dropped + s.Failed, "dropped"}, {s.Damaged, "damaged"}} {
+		if count.n > 0 {
+			text += fmt.Sprintf(", %d %s", count.n, count.what)
+		}
+	}
+	return text
+}
