@@ -5,7 +5,9 @@ import (
 	"errors"
 	"io"
 	"math"
+	"math/rand/v2"
 	"slices"
+	"sync"
 	"testing"
 	"testing/iotest"
 	"testing/synctest"
@@ -144,4 +146,38 @@ func TestZeroValuesAreClosed(t *testing.T) {
 	require.Zero(t, c.Info())
 	require.Zero(t, c.Stats())
 	require.NoError(t, errors.Join(w.Close(), c.Close()))
+}
+
+// On the real clock, so that gaps, reads, releases and Close meet in every order.
+func TestGapsAndCloseRaceWithReads(t *testing.T) {
+	input := wire(numbered(40)...)
+	for seed := range uint64(60) {
+		rng := rand.New(rand.NewPCG(seed, 0))
+		r, w := io.Pipe()
+		s := stream.NewScanner(r, framer, stream.Config{RingSize: 16 << (seed % 7), IdleGap: time.Duration(1 + rng.IntN(20_000))})
+		closeAt := rng.IntN(2 * len(input))
+		var others sync.WaitGroup
+		others.Go(func() {
+			for at := 0; at < len(input); {
+				n := min(1+rng.IntN(40), len(input)-at)
+				_, _ = w.Write(input[at : at+n])
+				if at += n; at > closeAt {
+					others.Go(func() { _ = s.Close() })
+				}
+			}
+			_ = w.Close()
+		})
+		seen := []byte{}
+		for s.Scan() {
+			require.EqualValues(t, len(seen), s.Offset())
+			seen = append(seen, s.Raw()...)
+		}
+		others.Wait()
+		require.Equal(t, input[:len(seen)], seen)
+		if s.Err() == nil {
+			require.Len(t, seen, len(input))
+		} else {
+			require.ErrorIs(t, s.Err(), stream.ErrClosed)
+		}
+	}
 }

@@ -248,3 +248,27 @@ func TestHalfAFrameDoesNotCrossADatagram(t *testing.T) {
 	require.EqualValues(t, len(wire("split")), near.Stats().DamagedBytes)
 	require.Equal(t, "waits for a peer", receive(far))
 }
+
+func TestABusyWriterDoesNotHurryPastShortLivedPeers(t *testing.T) {
+	port := openPort(t, "tcp-listen://127.0.0.1:0", reconnecting)
+	texts := numbered(100)
+	for _, text := range texts {
+		peer, err := net.Dial("tcp", port.Addr())
+		require.NoError(t, err)
+		write(t, peer, wire(text))
+		require.NoError(t, peer.Close())
+	}
+	link := stream.OpenWith(port, framer, stream.Config{IdleGap: -1, Queue: 1})
+	var sending sync.WaitGroup
+	defer sending.Wait()
+	defer link.Close()
+	sending.Go(func() {
+		for err := error(nil); !errors.Is(err, stream.ErrClosed); {
+			err = link.Send(t.Context(), frame("poll"))
+		}
+	})
+	for _, want := range texts {
+		time.Sleep(time.Millisecond)
+		require.Equal(t, want, receive(link))
+	}
+}

@@ -46,7 +46,7 @@ func HalfDuplex(rw io.ReadWriteCloser, cfg HalfDuplexConfig) (*Port, error) {
 	h := &halfDuplex{rw: rw, cfg: cfg, writing: newLock(), echoed: make(chan struct{}, 1)}
 	p := &Port{name: "half-duplex", medium: h}
 	if inner, ok := rw.(*Port); ok {
-		p.name, p.addr = inner.name, inner.addr
+		p.name, p.addr, p.abandoned = inner.name, inner.addr, inner.abandoned
 	}
 	if r, ok := rw.(interface{ ByteRate() float64 }); ok && r.ByteRate() > 0 {
 		p.byteRate, h.rate = r.ByteRate(), r.ByteRate()

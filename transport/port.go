@@ -31,6 +31,7 @@ type Port struct {
 	medium     medium
 
 	read, written, collisions atomic.Uint64
+	abandoned                 *atomic.Uint64 // the session's; nil without one
 }
 
 // Stats counts what has passed through a port.
@@ -38,6 +39,7 @@ type Stats struct {
 	BytesRead    uint64
 	BytesWritten uint64
 	Collisions   uint64 // writes that ended in ErrCollision
+	Abandoned    uint64 // lost connections that were dropped unread, because nothing was reading
 }
 
 // Read waits for at least one byte. It returns io.EOF when the peer of a
@@ -124,5 +126,9 @@ func (p *Port) String() string { return p.name }
 
 // Stats returns the counts so far.
 func (p *Port) Stats() Stats {
-	return Stats{BytesRead: p.read.Load(), BytesWritten: p.written.Load(), Collisions: p.collisions.Load()}
+	stats := Stats{BytesRead: p.read.Load(), BytesWritten: p.written.Load(), Collisions: p.collisions.Load()}
+	if p.abandoned != nil {
+		stats.Abandoned = p.abandoned.Load()
+	}
+	return stats
 }

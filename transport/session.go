@@ -8,6 +8,7 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -39,6 +40,8 @@ func (s source) passive() bool { return s.addr != "" }
 const (
 	// maxUnread is how many connections may wait for a reader that is behind.
 	maxUnread = 4
+	// readerPatience is how long the next connection then waits for a Read.
+	readerPatience = 5 * time.Second
 	// stableAfter is how long a connection must last to reset the backoff.
 	stableAfter = time.Second
 )
@@ -53,6 +56,7 @@ type session struct {
 	connector        sync.WaitGroup
 	closeOnce        sync.Once
 	closeDone        chan struct{}
+	abandoned        atomic.Uint64
 
 	mu      sync.Mutex
 	changed sync.Cond
@@ -65,6 +69,8 @@ type session struct {
 	closed     bool
 	discarding int // lost connections that are still being closed
 	watchers   []func(bool, error)
+	// readerSeen is set by each Read, and readerGone once one has been waited for in vain.
+	readerSeen, readerGone bool
 }
 
 func newSession(src source, cfg Config) *session {
@@ -115,6 +121,7 @@ func (s *session) reconnect(ctx context.Context, failed bool) {
 		if time.Since(since) >= stableAfter || s.src.passive() && !failed {
 			backoff = s.cfg.MinBackoff
 		}
+		s.awaitReader()
 		if failed || !s.src.passive() {
 			if sleep(ctx, backoff-rand.N(backoff/2+1)) != nil {
 				return
@@ -140,6 +147,28 @@ func (s *session) awaitLoss() bool {
 	return !s.closed
 }
 
+// awaitReader keeps a busy writer from running through connections faster than
+// they are read. A port that is only written to waits for it just once.
+func (s *session) awaitReader() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	behind := func() bool { return len(s.unread) == maxUnread && !s.closed }
+	for behind() && (s.readerSeen || !s.readerGone) {
+		expired := false
+		timer := time.AfterFunc(readerPatience, func() {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			expired = true
+			s.changed.Broadcast()
+		})
+		for s.readerSeen = false; behind() && !expired; {
+			s.changed.Wait()
+		}
+		timer.Stop()
+		s.readerGone = expired
+	}
+}
+
 func (s *session) attemptFailed(err error) {
 	s.mu.Lock()
 	known := s.cause != nil && s.cause.Error() == err.Error()
@@ -163,7 +192,8 @@ func (s *session) adopt(c conn) {
 	s.announce(nil)
 	s.mu.Unlock()
 	if evicted != nil {
-		s.cfg.Logger.Warn("the reader is too far behind; a lost connection's unread bytes are dropped")
+		s.abandoned.Add(1)
+		s.cfg.Logger.Warn("nothing is reading; a lost connection's unread bytes are dropped")
 		discard(evicted)
 	}
 }
@@ -233,6 +263,7 @@ func (s *session) await(toRead bool) (conn, error) {
 		case s.failed != nil:
 			return nil, s.failed
 		case toRead && len(s.unread) > 0:
+			s.readerSeen = true
 			return s.unread[0], nil
 		case !toRead && s.current != nil:
 			return s.current, nil

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -30,7 +31,7 @@ func dialled(t *testing.T, attempt func()) (*Port, func() *pipeConn) {
 		}
 	}}, cfg)
 	s.start(nil, errAbsent)
-	p := &Port{medium: s}
+	p := &Port{medium: s, abandoned: &s.abandoned}
 	t.Cleanup(func() { assert.NoError(t, p.Close()) })
 	return p, func() *pipeConn {
 		ab, ba := newPipeBuffer(), newPipeBuffer()
@@ -118,6 +119,7 @@ func TestReadSpansReconnectionsUntilClose(t *testing.T) {
 func TestWriterAloneReconnectsInBoundedMemory(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		p, plug := dialled(t, func() {})
+		start := time.Now()
 		for range 3 * maxUnread {
 			peer := plug()
 			send(t, p, "x")
@@ -126,5 +128,27 @@ func TestWriterAloneReconnectsInBoundedMemory(t *testing.T) {
 			assert.ErrorIs(t, <-async(p.Write, 1), ErrDisconnected)
 		}
 		assert.Len(t, p.medium.(*session).unread, maxUnread)
+		assert.EqualValues(t, 2*maxUnread, p.Stats().Abandoned)
+		assert.Less(t, time.Since(start), 8*readerPatience, "it does not wait for a reader each time")
+	})
+}
+
+func TestASlowReaderHoldsUpReconnectionAndLosesNothing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p, plug := dialled(t, func() {})
+		const words = "last words"
+		go func() {
+			for range 3 * maxUnread {
+				peer := plug()
+				send(t, peer, words)
+				peer.interrupt()
+				assert.ErrorIs(t, <-async(p.Write, 1), ErrDisconnected)
+			}
+		}()
+		for _, b := range strings.Repeat(words, 3*maxUnread) {
+			time.Sleep(readerPatience - ms)
+			expect(t, p, string(b))
+		}
+		assert.Zero(t, p.Stats().Abandoned)
 	})
 }

@@ -113,7 +113,7 @@ func open(ctx context.Context, name string, cfg Config) (*Port, error) {
 		s.start(c, err)
 	}
 
-	p := &Port{name: name, addr: src.addr, medium: s, datagram: src.datagram, linger: max(cfg.Linger, 0)}
+	p := &Port{name: name, addr: src.addr, medium: s, datagram: src.datagram, linger: max(cfg.Linger, 0), abandoned: &s.abandoned}
 	if ep.kind == kindSerial {
 		p.byteRate = ep.serial.byteRate()
 	}
