@@ -26,6 +26,7 @@ type Framer struct {
 	Check ken.Check
 	// CheckSkipsLength starts the checksum at the config byte, as one sentence
 	// of the specification does. Its diagrams, the default, start at the length.
+	// It lets a damaged length pass a CRC far more often.
 	CheckSkipsLength bool
 	// Type, if set, limits frames in both directions to what a device supports.
 	Type ken.Type
