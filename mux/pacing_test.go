@@ -134,3 +134,25 @@ func TestStuckReadersHoldUpAFrameOnce(t *testing.T) {
 		assert.Equal(t, 20*time.Millisecond, time.Since(start))
 	})
 }
+
+func TestNoSpuriousResendsOnABus(t *testing.T) {
+	for _, baud := range []int{1200, 3_000_000} {
+		for _, window := range []int{1, 7} {
+			simulate(t, fmt.Sprint(baud, " baud, window ", window), func(t *testing.T) {
+				bus := newBus(t, sim.Config{Baud: baud, WriteBuffer: 4096, Resolution: 20 * time.Millisecond})
+				host, config := closing(t, mux.NewWith(drop(t, bus, kenC), halfDuplex)), arq.Config{Window: window}
+				var all sync.WaitGroup
+				for addr := 2; addr < 6; addr++ {
+					near := closing(t, arq.KEN(host.Peer(1, addr), config))
+					far := closing(t, arq.KEN(closing(t, mux.NewWith(drop(t, bus, kenC), halfDuplex)).Peer(addr, 1), config))
+					all.Go(func() {
+						transfer(t, near, far, 2400)
+						assert.Zero(t, near.Stats().Resent)
+					})
+				}
+				all.Wait()
+				assert.Zero(t, bus.Stats().Collisions)
+			})
+		}
+	}
+}
