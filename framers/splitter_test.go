@@ -130,7 +130,7 @@ func TestFeedingEarlyKeepsGapsAndTimes(t *testing.T) {
 			n := min(len(rest), cuts.IntN(30))
 			s.Feed(rest[:n], time.Unix(int64(len(rest)), 0), cuts.IntN(4) == 0 || n == len(rest))
 			for rest = rest[n:]; (!eager || len(rest) == 0 || calls.IntN(3) > 0) && s.Next(); {
-				out = append(out, fmt.Sprint(s.Offset(), s.Time().Unix(), s.Raw(), s.Frame(), s.Damage()))
+				out = append(out, fmt.Sprintf("%d %d %x %v %v", s.Offset(), s.Time().Unix(), s.Raw(), s.Frame(), s.Damage()))
 			}
 		}
 		return out

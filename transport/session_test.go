@@ -152,3 +152,18 @@ func TestASlowReaderHoldsUpReconnectionAndLosesNothing(t *testing.T) {
 		assert.Zero(t, p.Stats().Abandoned)
 	})
 }
+
+func TestAPauseOfOursIsNotAStallOfThePeers(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		polls := 0
+		assert.True(t, awaitDrain(time.Minute, stallLimit, func() int {
+			if polls++; polls == 2 {
+				time.Sleep(2 * stallLimit) // the machine is busy, and the peer has not run either
+			}
+			return min(10-polls, 1)
+		}))
+		start := time.Now()
+		assert.False(t, awaitDrain(time.Minute, stallLimit, func() int { return 1 }))
+		assert.Equal(t, stallLimit, time.Since(start))
+	})
+}

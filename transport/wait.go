@@ -45,18 +45,21 @@ const (
 )
 
 // awaitDrain waits until pending returns 0, has not changed for stall, or limit
-// has passed. It reports whether all was drained.
+// has passed. It reports whether all was drained. Time in which this process did
+// not run is no stall: on a busy machine, the peer may not have run either.
 func awaitDrain(limit, stall time.Duration, pending func() int) bool {
 	start := time.Now()
-	moved, last := start, 0
-	for {
+	polled, last := start, 0
+	for still := time.Duration(0); ; {
+		now := time.Now()
+		still, polled = still+min(now.Sub(polled), 10*drainPoll), now
 		switch n := pending(); {
 		case n == 0:
 			return true
 		case n != last:
-			moved, last = time.Now(), n
+			still, last = 0, n
 		}
-		if time.Since(start) >= limit || time.Since(moved) >= stall {
+		if time.Since(start) >= limit || still >= stall {
 			return false
 		}
 		time.Sleep(drainPoll)
