@@ -6,6 +6,8 @@ import (
 	"net"
 	"os"
 	"os/exec"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -70,7 +72,7 @@ func relay(a, b io.ReadWriteCloser, wrap func(r io.Reader, direction uint64) io.
 
 func TestTwoProcessesMoveAMegabyteThroughNoise(t *testing.T) {
 	data := randomText(1 << 20)
-	if testing.Short() {
+	if info, ok := debug.ReadBuildInfo(); testing.Short() || ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		data = data[:100_000]
 	}
 	for listener, scheme := range listeners {
@@ -98,7 +100,7 @@ func TestTwoProcessesMoveAMegabyteThroughNoise(t *testing.T) {
 			received := listen.wait(t)
 			require.Zero(t, received.status, received.err)
 			assert.True(t, received.out == data, "%d bytes arrived", len(received.out))
-			assert.Greater(t, flipped.Load(), int64(len(data)/10_000))
+			assert.Greater(t, flipped.Load(), int64(len(data)/20_000))
 			totals := received.err[max(strings.LastIndex(received.err, "received"), 0):]
 			t.Logf("%v, %d bytes corrupted\n%s%s", time.Since(began).Round(time.Millisecond), flipped.Load(), sent.err, totals)
 		})

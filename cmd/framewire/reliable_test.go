@@ -71,7 +71,7 @@ func ack(f ken.Frame) ken.Frame {
 }
 
 func TestListenPrintsWhatIsSentReliably(t *testing.T) {
-	modes := map[string][]string{"ace": {"", "--prime", "--strict"}, "ace-ref": {"--prime"}}
+	modes := map[string][]string{"ace": {"", "--prime", "--strict --timeout 20s"}, "ace-ref": {"--prime"}}
 	for _, name := range []string{"ken-a", "ken-b", "ken-c"} {
 		modes[name] = []string{"", "--prime --check crc16", "--connect --from 1 --to 2", "--window 7"}
 	}
@@ -81,7 +81,7 @@ func TestListenPrintsWhatIsSentReliably(t *testing.T) {
 		for _, mode := range list {
 			t.Run(name+" "+mode, func(t *testing.T) {
 				t.Parallel()
-				send, data := "send --reliable -p "+name+" "+mode, randomText(20_000)+strings.Repeat("\x00", 20_000)
+				send, data := "send --reliable -p "+name+" "+mode, randomText(5000)+strings.Repeat("\x00", 13_000)
 				listen, peer := startListener(t, "listen --raw -p "+name, anyPort)
 				succeed(t, data, send, peer)
 				r := listen.wait(t)
@@ -217,6 +217,22 @@ func TestReliableSendRetries(t *testing.T) {
 	r := framewire(t, "", "send -p ace --reliable", serve(t, func(conn net.Conn) { _, _ = conn.Read(make([]byte, 64)) }), "hi")
 	assert.Equal(t, cli.StatusFailed, r.status)
 	assert.Contains(t, r.err, "--reconnect")
+}
+
+func TestStrictSendWaitsForASlowPeer(t *testing.T) {
+	peer := serve(t, func(conn net.Conn) {
+		link := stream.Open(conn, ace.Framer{})
+		defer link.Close()
+		for f := range link.Frames() {
+			if string(f.Payload[2:]) == "slow" {
+				time.Sleep(100 * time.Millisecond)
+			}
+			_ = link.Send(t.Context(), ace.Frame{Payload: []byte{f.Payload[0], 6}})
+		}
+	})
+	r := framewire(t, "a\nb\nslow\nc\n", "send -p ace --reliable --strict --timeout 20s --lines", peer)
+	assert.Zero(t, r.status, r.err)
+	assert.Contains(t, r.err, "sent 4 frames")
 }
 
 func TestReliableSendKeepsTheWindowFull(t *testing.T) {

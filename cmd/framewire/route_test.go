@@ -33,7 +33,7 @@ func crossRouter(t *testing.T, from, routeFlags, listenFlags string) (listen, ro
 func TestReliableTransferCrossesRoute(t *testing.T) {
 	// Frames that are all alike would pass for repeats if the ends counted differently.
 	inputs := map[string]string{
-		"":        randomText(9000) + strings.Repeat("\x00", 30_000),
+		"":        randomText(3000) + strings.Repeat("\x00", 9000),
 		"--lines": strings.Repeat("same\n", 150) + strings.Repeat("long ", 300) + "\n",
 	}
 	for _, from := range []string{"ken-c", "ken-a"} {

@@ -36,7 +36,7 @@ The pings overlap; on RS-485, add --half-duplex to send one at a time.
 
 ` + endpoint.Help,
 		Example: `  framewire scan -p ken-c --check crc16 /dev/ttyUSB0
-  framewire scan -p ken-c --check crc16 --half-duplex --to 2-6 --json /dev/ttyUSB0`,
+  framewire scan -p ken-c --check crc16 --half-duplex --to 4-6 --retries 3 --json /dev/ttyUSB0`,
 		Args: arguments("ENDPOINT"),
 		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
 	}
