@@ -64,7 +64,7 @@ func TestSlowReader(t *testing.T) {
 		v.cfg.Queue = 4
 		pause := 3 * time.Second // ACE cannot say "busy", so the retries bound it
 		if strings.HasPrefix(v.name, "ken") {
-			pause, v.cfg.BusyTimeout = 10*time.Minute, -1
+			pause, v.cfg.BusyTimeout = time.Minute, -1
 		}
 		a, b, _ := v.pair(t, sim.Config{})
 		message, done := func(i int) []byte { return numbered(i, 8) }, make(chan []error)

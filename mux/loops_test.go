@@ -185,19 +185,19 @@ func TestMovedDeviceIsNotALoop(t *testing.T) {
 func TestUnaddressedTransfersOfZerosAreNotALoop(t *testing.T) {
 	for _, window := range []int{1, 7} {
 		simulate(t, fmt.Sprint("window ", window), func(t *testing.T) {
-			r := closing(t, mux.NewRouter())
+			r, size := closing(t, mux.NewRouter()), scaled(60_000, 12_000)
 			var all sync.WaitGroup
 			for _, name := range []string{"a", "b"} {
 				end, port := cable(t, kenC, sim.Config{Baud: 1_000_000, BitErrorRate: 5e-5})
 				add(t, r, name, port)
 				s := closing(t, arq.KEN(end, arq.Config{Window: window})).Stream(t.Context())
 				all.Go(func() {
-					n, err := io.CopyN(io.Discard, s, 60_000)
+					n, err := io.CopyN(io.Discard, s, int64(size))
 					assert.NoError(t, err, n)
 				})
 				all.Go(func() {
 					time.Sleep(time.Millisecond)
-					_, err := s.Write(make([]byte, 60_000))
+					_, err := s.Write(make([]byte, size))
 					if !assert.NoError(t, errors.Join(err, s.Flush())) {
 						_ = r.Close()
 					}

@@ -53,7 +53,7 @@ func TestPortThatIgnoresItsBaudRate(t *testing.T) {
 		near, far := connections(t, a, b, 2, arq.Config{Window: 7})
 		go func() { _, _ = io.Copy(io.Discard, near[0].Stream(t.Context())) }()
 		go func() { _, _ = far[0].Stream(t.Context()).Write(make([]byte, 1<<20)) }()
-		time.Sleep(300 * time.Millisecond)
+		time.Sleep(time.Duration(scaled(300, 60)) * time.Millisecond)
 		start := time.Now()
 		require.NoError(t, near[1].Send(t.Context(), []byte("x")))
 		assert.Less(t, time.Since(start), time.Second)
