@@ -2,6 +2,7 @@ package arq
 
 import (
 	"cmp"
+	"fmt"
 	"math/rand/v2"
 	"time"
 
@@ -47,7 +48,7 @@ func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 	case cfg.BusyTimeout != 0 || cfg.ReportDamage:
 		err = cmp.Or(err, badConfig("BusyTimeout and ReportDamage are for KEN"))
 	case info.Payload <= aceHeader:
-		err = cmp.Or(err, badConfig("a frame of %d bytes has no room for a message", info.Payload))
+		err = cmp.Or(err, badConfig(fmt.Sprintf("a frame of %d bytes has no room for a message", info.Payload)))
 	}
 	if err != nil {
 		return nil, info, err

@@ -11,6 +11,7 @@ package arq
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -93,13 +94,13 @@ func (c Config) settled() (Config, error) {
 	var err error
 	switch {
 	case c.Timeout < 0 || c.Timeout > maxWait:
-		err = badConfig("Timeout is %v; it must be from 0 to %v", c.Timeout, maxWait)
+		err = badConfig(fmt.Sprintf("Timeout is %v; it must be from 0 to %v", c.Timeout, maxWait))
 	case c.MaxTimeout < 0 || c.MaxTimeout > maxWait:
-		err = badConfig("MaxTimeout is %v; it must be from 0 to %v", c.MaxTimeout, maxWait)
+		err = badConfig(fmt.Sprintf("MaxTimeout is %v; it must be from 0 to %v", c.MaxTimeout, maxWait))
 	case c.KeepAlive < 0:
-		err = badConfig("KeepAlive is %v; it must not be negative", c.KeepAlive)
+		err = badConfig(fmt.Sprintf("KeepAlive is %v; it must not be negative", c.KeepAlive))
 	case c.Window < 0:
-		err = badConfig("Window is %d; it must not be negative", c.Window)
+		err = badConfig(fmt.Sprintf("Window is %d; it must not be negative", c.Window))
 	default:
 		err = checkQueue(c.Queue)
 	}
@@ -114,13 +115,13 @@ func (c Config) settled() (Config, error) {
 
 func checkQueue(n int) error {
 	if n < 0 || n > maxQueue {
-		return badConfig("Queue is %d; it must be from 0 to %d", n, maxQueue)
+		return badConfig(fmt.Sprintf("Queue is %d; it must be from 0 to %d", n, maxQueue))
 	}
 	return nil
 }
 
-func badConfig(format string, args ...any) error {
-	return fmt.Errorf("%w: %s", ErrConfig, fmt.Sprintf(format, args...))
+func badConfig(problem string) error {
+	return errors.New("arq: invalid configuration: " + problem)
 }
 
 // Message is a received message with its addresses, which are absent for ACE and
@@ -132,13 +133,13 @@ type Message struct {
 
 // Stats counts what a [Conn] has done.
 type Stats struct {
-	Sent          int64 // messages acknowledged by the peer
-	SentBytes     int64 // payload in those
+	MessagesOut   int64 // messages acknowledged by the peer
+	BytesOut      int64 // payload in those
 	Failed        int64 // messages accepted for sending that ended in an error
 	Resent        int64 // frames sent again, for any reason
 	Timeouts      int64 // waits for an answer that ran out
-	Received      int64 // messages queued for the application
-	ReceivedBytes int64 // payload in those
+	MessagesIn    int64 // messages queued for the application
+	BytesIn       int64 // payload in those
 	Duplicates    int64 // frames acknowledged again and not delivered
 	Deferred      int64 // frames left for the peer to repeat, for want of room
 	Dropped       int64 // unacknowledged or incomplete messages, and unusable frames

@@ -38,7 +38,7 @@ func TestOutcomes(t *testing.T) {
 		line.Cut()
 		err = a.Send(bg, []byte("lost"))
 		assert.ErrorIs(t, err, arq.ErrUnknown)
-		assert.ErrorIs(t, err, arq.ErrNoAnswer)
+		assert.ErrorIs(t, err, stream.ErrNoReply)
 		assert.NotErrorIs(t, err, stream.ErrNotSent)
 		line.Restore()
 		require.NoError(t, a.Send(bg, []byte("after a failure")))
@@ -70,7 +70,7 @@ func TestSlowReader(t *testing.T) {
 		message, done := func(i int) []byte { return numbered(i, 8) }, make(chan []error)
 		go func() { done <- pump(a, 100, v.cfg.Window, message) }()
 		time.Sleep(pause)
-		assert.EqualValues(t, 4, a.Stats().Sent)
+		assert.EqualValues(t, 4, a.Stats().MessagesOut)
 		for i := range 100 {
 			require.Equal(t, message(i), <-b.Frames())
 		}
@@ -91,7 +91,7 @@ func TestUnacknowledgedDataGetsBackpressure(t *testing.T) {
 		// A send must get its answer, even from behind data that nobody reads.
 		simpleKEN(d)
 		require.NoError(t, c.Send(bg, []byte("x")))
-		assert.EqualValues(t, 200, c.Stats().Received+c.Stats().Dropped)
+		assert.EqualValues(t, 200, c.Stats().MessagesIn+c.Stats().Dropped)
 	})
 }
 
@@ -199,7 +199,7 @@ func TestShutdown(t *testing.T) {
 	bubble(t, "reports a failure", func(t *testing.T) {
 		c, _ := aceDevice(t, arq.Config{})
 		c.SendAsync(bg, nil)
-		assert.ErrorIs(t, c.Shutdown(bg), arq.ErrNoAnswer)
+		assert.ErrorIs(t, c.Shutdown(bg), stream.ErrNoReply)
 	})
 	bubble(t, "stops with its context", func(t *testing.T) {
 		c, _ := aceDevice(t, arq.Config{})
@@ -228,7 +228,7 @@ func TestKeepAlive(t *testing.T) {
 		time.Sleep(5 * time.Minute)
 		lost := <-a.Events()
 		assert.Equal(t, stream.Lost, lost.Kind)
-		assert.ErrorIs(t, lost.Err, arq.ErrNoAnswer)
+		assert.ErrorIs(t, lost.Err, stream.ErrNoReply)
 		line.Restore()
 		assert.Equal(t, stream.Restored, (<-a.Events()).Kind)
 		require.NoError(t, a.Send(bg, []byte("back")))
@@ -252,7 +252,7 @@ func TestBadConfiguration(t *testing.T) {
 	} {
 		bubble(t, want, func(t *testing.T) {
 			c, _, _ := v.pair(t, sim.Config{})
-			assert.ErrorIs(t, c.Err(), arq.ErrConfig)
+			assert.ErrorContains(t, c.Err(), "arq: invalid configuration")
 			assert.ErrorContains(t, c.Send(bg, []byte("x")), want)
 			_, err := c.Receive(bg)
 			assert.ErrorContains(t, err, want)

@@ -132,7 +132,7 @@ func TestUnansweredAskIsNotSent(t *testing.T) {
 		c, _ := kenDevice(t, kenC, arq.Config{Connect: true})
 		err := c.Send(bg, []byte("x"))
 		assert.ErrorIs(t, err, stream.ErrNotSent)
-		assert.ErrorIs(t, err, arq.ErrNoAnswer)
+		assert.ErrorIs(t, err, stream.ErrNoReply)
 		assert.NotErrorIs(t, err, arq.ErrUnknown)
 	})
 }

@@ -67,8 +67,8 @@ func (c *core) deliver(m Message) {
 		c.stats.Dropped++
 		return
 	}
-	c.stats.Received++
-	c.stats.ReceivedBytes += int64(len(m.Payload))
+	c.stats.MessagesIn++
+	c.stats.BytesIn += int64(len(m.Payload))
 }
 
 func (c *core) submit(o *op) {
@@ -92,7 +92,7 @@ func (c *core) keepAliveAt() time.Time {
 func (c *core) tick(now time.Time) {
 	c.sender.tick(now)
 	if o := c.keepAlive; o != nil && o.over {
-		if errors.Is(c.keepAliveErr, ErrNoAnswer) && !c.silent {
+		if errors.Is(c.keepAliveErr, stream.ErrNoReply) && !c.silent {
 			c.silent = true
 			c.sink.notify(stream.Event{Kind: stream.Lost, Time: now, Err: c.keepAliveErr})
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/kenc"
+	"github.com/framewire-go/framewire/stream"
 	"github.com/framewire-go/framewire/transport/sim"
 )
 
@@ -119,14 +120,14 @@ func TestReportDamage(t *testing.T) {
 		pa, pb := line.Ends()
 		a := closing(t, overKEN(kenC)(pa, arq.Config{ReportDamage: true}))
 		closing(t, overKEN(kenc.Framer{Check: ken.CRC8})(pb, arq.Config{ReportDamage: true}))
-		assert.ErrorIs(t, a.Send(bg, []byte("x")), arq.ErrNoAnswer)
-		sent := line.Stats().Sent
+		assert.ErrorIs(t, a.Send(bg, []byte("x")), stream.ErrNoReply)
+		sent := line.Stats().BytesOut
 		time.Sleep(time.Minute)
-		assert.Equal(t, sent, line.Stats().Sent)
+		assert.Equal(t, sent, line.Stats().BytesOut)
 	})
 	bubble(t, "not on a shared link", func(t *testing.T) {
 		link, _ := wire[ken.Frame](t, kenC, kenC)
 		c := closing(t, arq.KEN(view{link}, arq.Config{ReportDamage: true}))
-		assert.ErrorIs(t, c.Err(), arq.ErrConfig)
+		assert.ErrorContains(t, c.Err(), "arq: invalid configuration")
 	})
 }

@@ -18,10 +18,10 @@ var (
 	ErrRefused = errors.New("refused")
 )
 
-// The causes of a failed send, beside a context's error and the link's.
+// The causes of a failed send, beside a context's error, the link's,
+// [stream.ErrNoReply] when the retries ran out, and [errors.ErrUnsupported] with
+// [ErrRefused] when the peer has no error control or no connection control.
 var (
-	// ErrNoAnswer means that the retries ran out.
-	ErrNoAnswer = errors.New("no answer")
 	// ErrReset means that the connection ended, as when the peer restarts.
 	ErrReset = errors.New("connection reset")
 	// ErrInterrupted is the failure that [Config].Strict asks for.
@@ -32,20 +32,13 @@ var (
 	ErrRejected = fmt.Errorf("%w: the peer rejected the connection", ErrRefused)
 	// ErrDiscontinued is KEN's "discontinue". It matches [ErrRefused].
 	ErrDiscontinued = fmt.Errorf("%w: the peer said to discontinue", ErrRefused)
-	// ErrUnsupported means that the peer has no error control, or no connection
-	// control. It matches [ErrRefused].
-	ErrUnsupported = fmt.Errorf("%w: not supported by the peer", ErrRefused)
 )
-
-// ErrConfig matches the error of a link that ended at once, because its
-// configuration is wrong or its format cannot do what was asked.
-var ErrConfig = errors.New("arq: invalid configuration")
 
 var (
 	errNacked       = fmt.Errorf("%w: the peer answered nack or checksum error to the last try", ErrRefused)
 	errBusy         = fmt.Errorf("%w: the peer answered nack or \"busy\" for all of BusyTimeout", ErrRefused)
-	errNoErrCtl     = fmt.Errorf("%w: error control", ErrUnsupported)
-	errNoConnection = fmt.Errorf("%w: connection control", ErrUnsupported)
+	errNoErrCtl     = fmt.Errorf("%w: %w: the peer has no error control", ErrRefused, errors.ErrUnsupported)
+	errNoConnection = fmt.Errorf("%w: %w: the peer has no connection control", ErrRefused, errors.ErrUnsupported)
 )
 
 func notSent(cause error) error {
@@ -57,7 +50,7 @@ func notSent(cause error) error {
 
 // noAnswer explains why f's retries ran out.
 func noAnswer(f *slot, tries int) error {
-	err := ErrNoAnswer
+	err := stream.ErrNoReply
 	if f.op.kind == opAsk {
 		err = fmt.Errorf("%w to the request to connect", err)
 	}

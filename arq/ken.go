@@ -2,6 +2,7 @@ package arq
 
 import (
 	"cmp"
+	"fmt"
 	"math/rand/v2"
 	"slices"
 	"time"
@@ -20,7 +21,7 @@ import (
 // feature requests, and follows the peer's connection control.
 func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 	m, info, err := newKEN(config, stream.InfoOf(link), newRand(), time.Now())
-	view, shared := link.(interface{ Broadcast(ken.Frame) bool })
+	view, shared := link.(interface{ IsBroadcast(ken.Frame) bool })
 	if shared && config.ReportDamage {
 		err = cmp.Or(err, badConfig("ReportDamage needs a link of its own, not a mux's view"))
 	}
@@ -28,7 +29,7 @@ func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 		return stillborn(link, err)
 	}
 	if shared {
-		m.broadcast = view.Broadcast
+		m.broadcast = view.IsBroadcast
 	}
 	return start(link, m, m.core, info)
 }
@@ -89,15 +90,15 @@ func checkKEN(cfg Config, info stream.Info) error {
 	outside := func(n ken.Num) bool { return n.Int() < 0 || n.Int() > info.Addr }
 	switch {
 	case info.Seq < 2:
-		return badConfig("%s has no sequence numbers here, so it cannot deliver reliably", info.Protocol)
+		return badConfig(fmt.Sprintf("%s has no sequence numbers here, so it cannot deliver reliably", info.Protocol))
 	case info.Payload < 1:
-		return badConfig("a %s frame has no room for a payload here", info.Protocol)
+		return badConfig(fmt.Sprintf("a %s frame has no room for a payload here", info.Protocol))
 	case cfg.MaxSeq < 2 || cfg.MaxSeq > min(info.Seq, maxSeq):
-		return badConfig("MaxSeq is %d; %s allows 2 to %d", cfg.MaxSeq, info.Protocol, info.Seq)
+		return badConfig(fmt.Sprintf("MaxSeq is %d; %s allows 2 to %d", cfg.MaxSeq, info.Protocol, info.Seq))
 	case cfg.Window > cfg.MaxSeq/2:
-		return badConfig("Window is %d; with %d sequence numbers the most is %d", cfg.Window, cfg.MaxSeq, cfg.MaxSeq/2)
+		return badConfig(fmt.Sprintf("Window is %d; with %d sequence numbers the most is %d", cfg.Window, cfg.MaxSeq, cfg.MaxSeq/2))
 	case outside(cfg.From) || outside(cfg.To):
-		return badConfig("From is %v and To is %v; %s allows 0 to %d", cfg.From, cfg.To, info.Protocol, info.Addr)
+		return badConfig(fmt.Sprintf("From is %v and To is %v; %s allows 0 to %d", cfg.From, cfg.To, info.Protocol, info.Addr))
 	case cfg.Strict:
 		return badConfig("Strict is for ACE")
 	}

@@ -34,7 +34,7 @@ func TestKENSendsToSimpleFirmware(t *testing.T) {
 				require.NoError(t, c.Send(bg, []byte(want[i+1])))
 			}
 			assert.Equal(t, want, drained(got))
-			assert.ErrorIs(t, c.Connect(bg, nil), arq.ErrUnsupported)
+			assert.ErrorIs(t, c.Connect(bg, nil), errors.ErrUnsupported)
 		})
 	}
 }
@@ -69,7 +69,7 @@ func TestKENListensWithoutConfiguration(t *testing.T) {
 // view is a mux's view of a network that has only "from" addresses.
 type view struct{ *stream.Conn[ken.Frame] }
 
-func (view) Broadcast(f ken.Frame) bool { return string(f.Payload) == "all" }
+func (view) IsBroadcast(f ken.Frame) bool { return string(f.Payload) == "all" }
 
 func TestKENAddresses(t *testing.T) {
 	bubble(t, "bare", func(t *testing.T) {
@@ -115,7 +115,7 @@ func TestKENAnswers(t *testing.T) {
 			assert.EqualValues(t, 3, c.Stats().Resent)
 		})
 	}
-	for code, want := range map[ken.ErrCtl]error{ken.Discontinue: arq.ErrDiscontinued, ken.ErrCtlUnsupported: arq.ErrUnsupported} {
+	for code, want := range map[ken.ErrCtl]error{ken.Discontinue: arq.ErrDiscontinued, ken.ErrCtlUnsupported: errors.ErrUnsupported} {
 		bubble(t, code.String(), func(t *testing.T) {
 			c, d := kenDevice(t, kenC, arq.Config{})
 			result := c.SendAsync(bg, []byte("x"))
@@ -169,7 +169,7 @@ func TestKENPing(t *testing.T) {
 			}
 			line.Cut()
 			_, err = a.Ping(bg)
-			assert.ErrorIs(t, err, arq.ErrNoAnswer)
+			assert.ErrorIs(t, err, stream.ErrNoReply)
 		})
 	}
 	bubble(t, "simple firmware", func(t *testing.T) {

@@ -287,8 +287,8 @@ func (s *sender) report(o *op, err error) {
 	switch {
 	case o.kind != opMessage && len(o.payload) == 0:
 	case err == nil:
-		s.stats.Sent++
-		s.stats.SentBytes += int64(len(o.payload))
+		s.stats.MessagesOut++
+		s.stats.BytesOut += int64(len(o.payload))
 	default:
 		s.stats.Failed++
 	}

@@ -31,11 +31,11 @@ type RALinkConfig struct {
 
 // RALinkStats counts what an [RALinkConn] has done.
 type RALinkStats struct {
-	Sent          int64 // data frames written
-	Received      int64 // data frames received
-	ErrorsSent    int64 // error frames written in answer to damage
+	MessagesOut   int64 // data frames written
+	MessagesIn    int64 // data frames received
+	ErrorsOut     int64 // error frames written in answer to damage
 	ErrorsDropped int64 // such answers that found 64 waiting, or could not be written
-	PeerErrors    int64 // error frames received, other than code 0
+	ErrorsIn      int64 // error frames received, other than code 0
 	EventsDropped int64 // events that found their channel full
 }
 
@@ -119,10 +119,10 @@ func (c *RALinkConn) read(answered <-chan struct{}) {
 	for f := range c.link.Frames() {
 		switch {
 		case f.Type == ralink.Data:
-			c.update(func() { c.stats.Received++ })
+			c.update(func() { c.stats.MessagesIn++ })
 			c.deliver(f.Payload)
 		case f.Type == ralink.Error && f.Code != ralink.NoError:
-			c.update(func() { c.stats.PeerErrors++ })
+			c.update(func() { c.stats.ErrorsIn++ })
 			c.events.notify(stream.Event{Kind: stream.Notice, Time: time.Now(), Err: &PeerError{f.Code}})
 		}
 	}
@@ -191,7 +191,7 @@ func (c *RALinkConn) answer() {
 		err := c.link.Send(c.life, ralink.Frame{Type: ralink.Error, Code: code})
 		c.update(func() {
 			if err == nil {
-				c.stats.ErrorsSent++
+				c.stats.ErrorsOut++
 			} else {
 				c.stats.ErrorsDropped++
 			}
@@ -238,7 +238,7 @@ func (c *RALinkConn) Send(ctx context.Context, message []byte) error {
 		}
 		err := c.link.Send(ctx, data)
 		if err == nil {
-			c.update(func() { c.stats.Sent++ })
+			c.update(func() { c.stats.MessagesOut++ })
 		}
 		return err
 	})

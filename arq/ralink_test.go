@@ -80,7 +80,7 @@ func TestRALinkReportsThePeersErrors(t *testing.T) {
 			var report *arq.PeerError
 			require.ErrorAs(t, (<-c.Events()).Err, &report)
 			assert.Equal(t, ralink.CRCError, report.Code)
-			assert.Equal(t, arq.RALinkStats{PeerErrors: 1}, c.Stats())
+			assert.Equal(t, arq.RALinkStats{ErrorsIn: 1}, c.Stats())
 		})
 		assert.Empty(t, out, "an error frame is never answered")
 	})
@@ -97,9 +97,9 @@ func TestRALinkConcurrentSenders(t *testing.T) {
 		senders.Wait()
 		require.NoError(t, a.Close())
 		assert.Len(t, inbox(b), 60)
-		assert.Equal(t, arq.RALinkStats{Received: 60}, b.Stats())
+		assert.Equal(t, arq.RALinkStats{MessagesIn: 60}, b.Stats())
 		assert.ErrorIs(t, b.Err(), io.EOF)
 		assert.ErrorIs(t, a.Send(bg, []byte("x")), stream.ErrClosed)
-		assert.ErrorIs(t, closing(t, arq.RALink(nil, arq.RALinkConfig{})).Err(), arq.ErrConfig)
+		assert.ErrorContains(t, closing(t, arq.RALink(nil, arq.RALinkConfig{})).Err(), "arq: invalid configuration")
 	})
 }

@@ -117,7 +117,7 @@ func TestSoak(t *testing.T) {
 				assert.LessOrEqual(t, sum.missing, sum.corrupt, "only unseen corruption may take an acknowledged message")
 				assert.LessOrEqual(t, sum.corrupt, 2+n/500)
 				assert.Greater(t, sum.acked, n*3/4)
-				assert.EqualValues(t, sum.acked, c.Stats().Sent)
+				assert.EqualValues(t, sum.acked, c.Stats().MessagesOut)
 			}
 		})
 	}

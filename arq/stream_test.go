@@ -14,6 +14,7 @@ import (
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/framers/ace"
+	"github.com/framewire-go/framewire/stream"
 	"github.com/framewire-go/framewire/transport/sim"
 )
 
@@ -101,11 +102,11 @@ func TestStreamNeverPassesForWhole(t *testing.T) {
 			w, r, _, _, line := halfWritten(t, v)
 			line.Cut()
 			write(t, w, string(make([]byte, 3000)))
-			assert.ErrorIs(t, w.Flush(), arq.ErrNoAnswer)
+			assert.ErrorIs(t, w.Flush(), stream.ErrNoReply)
 			line.Restore()
 			_, err := w.Write([]byte("behind a gap"))
-			assert.ErrorIs(t, err, arq.ErrNoAnswer)
-			assert.ErrorIs(t, w.Close(), arq.ErrNoAnswer)
+			assert.ErrorIs(t, err, stream.ErrNoReply)
+			assert.ErrorIs(t, w.Close(), stream.ErrNoReply)
 			readsHalf(t, r, io.ErrUnexpectedEOF)
 		})
 		bubble(t, name+" writer restarts", func(t *testing.T) {

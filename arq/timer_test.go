@@ -74,7 +74,7 @@ func TestBackoff(t *testing.T) {
 				}
 				assert.True(t, ms <= gap && gap <= most, "%v ms for %v", gap, ms)
 			}
-			assert.ErrorIs(t, <-result, arq.ErrNoAnswer)
+			assert.ErrorIs(t, <-result, stream.ErrNoReply)
 			d.silence(time.Minute)
 		})
 	}

@@ -47,7 +47,7 @@ func TestSimulatedGoodput(t *testing.T) {
 					require.NoError(t, <-result)
 				}
 				goodput := messages * payload / time.Since(start).Seconds()
-				require.EqualValues(t, messages, receiver.Stats().Received)
+				require.EqualValues(t, messages, receiver.Stats().MessagesIn)
 				limit := byteRate * payload / frame * math.Pow(1-errorRate, 8*frame)
 				fmt.Printf("BenchmarkGoodput/window=%d/bit-error-rate=%f %d %.0f B/s %.1f %%-of-limit %d resent\n",
 					window, errorRate, messages, goodput, 100*goodput/limit, sender.Stats().Resent)

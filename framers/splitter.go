@@ -267,10 +267,16 @@ func (s *Splitter[F]) closeReport() bool {
 	return true
 }
 
-// Counts returns the numbers of frames and of damage reports so far, and of the
-// bytes in those reports.
-func (s *Splitter[F]) Counts() (frames, reports, damagedBytes int64) {
-	return s.frames, s.reports, s.damagedBytes
+// Stats counts what a [Splitter] has found.
+type Stats struct {
+	FramesIn     int64 // decoded
+	Damaged      int64 // damage reports
+	DamagedBytes int64 // bytes in those reports
+}
+
+// Stats returns the counts so far.
+func (s *Splitter[F]) Stats() Stats {
+	return Stats{FramesIn: s.frames, Damaged: s.reports, DamagedBytes: s.damagedBytes}
 }
 
 // Frame returns the frame that Next found, or nil if it found damage.

@@ -19,10 +19,8 @@ var (
 	// ErrBroadcast matches the refusal to ask for, or to give, an
 	// acknowledgement of a broadcast.
 	ErrBroadcast = errors.New("a broadcast is never acknowledged")
-	// ErrNoReply matches the error of a request that went out and got no reply.
-	ErrNoReply = errors.New("no reply")
-	// ErrQueueFull matches the notice that frames are being dropped.
-	ErrQueueFull = errors.New("queue full")
+	// ErrOverflow matches the notice that frames are being dropped.
+	ErrOverflow = errors.New("queue overflow")
 )
 
 const (

@@ -199,7 +199,7 @@ func (m *Mux) end(err error) {
 	m.events.close()
 }
 
-// Events returns the link's events, and a notice that matches [ErrQueueFull] when
+// Events returns the link's events, and a notice that matches [ErrOverflow] when
 // a view starts to drop frames. It holds 64.
 func (m *Mux) Events() <-chan stream.Event { return m.events.items }
 

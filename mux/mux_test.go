@@ -24,7 +24,7 @@ func TestFramesReachTheirViews(t *testing.T) {
 	eachFormat(t, func(t *testing.T, f framer) {
 		a, b := cable(t, f, sim.Config{})
 		host, devices := mux.New(a), mux.New(b)
-		node, five, tap := host.Node(1), host.Peer(1, 5), host.Watch()
+		node, five, tap := host.Node(1), host.Peer(1, 5), host.Tap()
 		top := f.Limits().Addr
 		send(t, devices.Peer(5, 1), addressed(9, 9, "known"))
 		send(t, devices.Peer(top, 1), text("stranger"))
@@ -50,7 +50,7 @@ func TestBadAddresses(t *testing.T) {
 		node, peer := m.Node(1), m.Peer(1, 5)
 		require.NoError(t, errors.Join(node.Err(), peer.Err(), m.Listen(1).Err()))
 		for want, views := range map[error][]link{
-			mux.ErrInUse:   {m.Node(1), m.Peer(1, 5), node.Peer(5), m.Peer(3, 3)},
+			mux.ErrInUse:   {m.Node(1), m.Peer(1, 5), m.Peer(3, 3)},
 			mux.ErrAddress: {m.Node(over), m.Node(-1), m.Peer(1, over), m.Peer(over, 1), m.Peer(1, -1), m.Peer(1, 1<<16+5)},
 		} {
 			for _, v := range views {
@@ -89,13 +89,13 @@ func TestBroadcast(t *testing.T) {
 		a, b := cable(t, f, sim.Config{})
 		host, devices := mux.New(a).Node(1), mux.New(b)
 		two, three := devices.Node(2), devices.Peer(3, 1)
-		views := []link{two, three, devices.Node(3), devices.Watch()}
+		views := []link{two, three, devices.Node(3), devices.Tap()}
 		send(t, host, addressed(0, ken.Broadcast, "all"))
 		for _, v := range views {
 			got := <-v.Frames()
 			assert.Equal(t, "all", string(got.Payload))
 			clear(got.Payload) // must not show in the next view's
-			assert.True(t, two.Broadcast(got) && three.Broadcast(got))
+			assert.True(t, two.IsBroadcast(got) && three.IsBroadcast(got))
 			assert.ErrorIs(t, three.Reply(t.Context(), got, ken.Frame{ErrCtl: ken.Ack}), mux.ErrBroadcast)
 		}
 		assert.ErrorIs(t, host.Send(t.Context(), ken.Frame{To: ken.Broadcast, ErrCtl: ken.Request}), mux.ErrBroadcast)
@@ -124,7 +124,7 @@ func TestAddressingSchemes(t *testing.T) {
 				down, up := <-device.Frames(), <-host.Frames()
 				assert.Equal(t, c.down, [2]int{down.From.Int(), down.To.Int()})
 				assert.Equal(t, c.up, [2]int{up.From.Int(), up.To.Int()})
-				assert.False(t, device.Broadcast(down) || host.Broadcast(up))
+				assert.False(t, device.IsBroadcast(down) || host.IsBroadcast(up))
 			})
 		})
 	}
@@ -177,7 +177,7 @@ func TestStuckReaderLosesOnlyItsOwnFrames(t *testing.T) {
 		assert.EqualValues(t, 996, m.Stats().Dropped)
 		notices := pending(stuck.Events())
 		require.Len(t, notices, 1)
-		assert.ErrorIs(t, notices[0].Err, mux.ErrQueueFull)
+		assert.ErrorIs(t, notices[0].Err, mux.ErrOverflow)
 
 		assert.Len(t, pending(stuck.Frames()), 4)
 		l.in <- addressed(5, 1, "awake")
@@ -293,7 +293,7 @@ func TestEventsAndEnds(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		l := newFake(1)
 		m := mux.New(l)
-		node, peer, tap := m.Node(1), m.Peer(1, 5), m.Watch()
+		node, peer, tap := m.Node(1), m.Peer(1, 5), m.Tap()
 		l.events <- stream.Event{Kind: stream.Lost}
 		l.events <- stream.Event{Kind: stream.Damaged, Err: &framers.Damage{}}
 		l.events <- stream.Event{Kind: stream.Restored}
@@ -328,7 +328,7 @@ func TestViewsComeAndGoUnderTraffic(t *testing.T) {
 	for addr := 2; addr < 6; addr++ {
 		users.Go(func() {
 			for range 50 {
-				peer, tap := m.Peer(1, addr), m.Watch()
+				peer, tap := m.Peer(1, addr), m.Tap()
 				assert.NoError(t, peer.Send(t.Context(), text("x")))
 				all.Go(func() { _, _ = peer.Request(t.Context(), text("y")) })
 				assert.NoError(t, errors.Join(tap.Close(), peer.Close()))

@@ -15,9 +15,6 @@ type Node struct {
 // Addr returns the node's address.
 func (n *Node) Addr() int { return n.addr }
 
-// Peer is [Mux.Peer] with this node's address. The peer outlives the node.
-func (n *Node) Peer(remote int) *Peer { return n.mux.Peer(n.addr, remote) }
-
 // Send sets f.From and sends f to f.To, which may be [ken.Broadcast]. It waits
 // for its turn as [Peer.Send] does.
 func (n *Node) Send(ctx context.Context, f ken.Frame) error {
@@ -37,5 +34,5 @@ func (n *Node) Reply(ctx context.Context, request, f ken.Frame) error {
 	return n.reply(ctx, n.addr, num(request.From.Int()), &request, &f)
 }
 
-// Broadcast is [Peer.Broadcast] for a frame that this node delivered.
-func (n *Node) Broadcast(f ken.Frame) bool { return n.mux.broadcast(n.addr, &f) }
+// IsBroadcast is [Peer.IsBroadcast] for a frame that this node delivered.
+func (n *Node) IsBroadcast(f ken.Frame) bool { return n.mux.broadcast(n.addr, &f) }

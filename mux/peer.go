@@ -44,7 +44,7 @@ func (p *Peer) Reply(ctx context.Context, request, f ken.Frame) error {
 	return p.reply(ctx, p.local, num(p.remote), &request, &f)
 }
 
-// Broadcast reports whether a frame that this view delivered was a broadcast, and
+// IsBroadcast reports whether a frame that this view delivered was a broadcast, and
 // so must not be acknowledged. A frame with no "to", which KEN-C and KEN-D write
 // as 0, is one, except at local address 0 and on a [FromOnly] network.
-func (p *Peer) Broadcast(f ken.Frame) bool { return p.mux.broadcast(p.local, &f) }
+func (p *Peer) IsBroadcast(f ken.Frame) bool { return p.mux.broadcast(p.local, &f) }

@@ -180,7 +180,7 @@ func (v *view) deliver(f ken.Frame, held *time.Duration) {
 		v.mux.dropped.Add(1)
 	}
 	if result == firstDrop {
-		e := notice(fmt.Errorf("mux: %s: %w: frames are dropped until it is read", v.name, ErrQueueFull))
+		e := notice(fmt.Errorf("mux: %s: %w: frames are dropped until it is read", v.name, ErrOverflow))
 		v.events.put(e, nil)
 		v.mux.events.put(e, nil)
 		if logger := v.mux.config.Logger; logger != nil {

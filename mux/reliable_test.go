@@ -87,7 +87,7 @@ func TestReliableConnectionsOnOneNoisyBus(t *testing.T) {
 			devices.Wait()
 			t.Logf("finished after %v: %+v, %+v", time.Since(start), hostMux.Stats(), bus.Stats())
 
-			assert.ErrorIs(t, <-toDead, arq.ErrNoAnswer)
+			assert.ErrorIs(t, <-toDead, stream.ErrNoReply)
 			assert.Empty(t, toStuck[5], "what the stuck reader cannot take is not acknowledged")
 			for i, result := range toStuck { // it wakes up
 				assert.Equal(t, message(stuck, i), <-stuckDevice.Frames())
@@ -197,7 +197,7 @@ func TestReliableTransferAcrossARouter(t *testing.T) {
 			var endC, portC link
 			if c.bus {
 				bus := newBus(t, noisy)
-				endC, portC = drop(t, bus, kenC), mux.NewWith(drop(t, bus, kenC), halfDuplex).Watch()
+				endC, portC = drop(t, bus, kenC), mux.NewWith(drop(t, bus, kenC), halfDuplex).Tap()
 			} else {
 				endC, portC = cable(t, kenC, noisy)
 			}

@@ -40,7 +40,7 @@ func newExchange() *exchange {
 // a header that asks for one, or else the next frame. Other frames go to Frames
 // as usual. One request to a peer runs at a time, and none is repeated.
 //
-// The error matches [ErrNoReply] if f went out and no reply came within
+// The error matches [stream.ErrNoReply] if f went out and no reply came within
 // [Config].ReplyTimeout, or before ctx ended.
 //
 // A late reply goes to Frames too. To tell it from the next one, a frame with no
@@ -76,9 +76,9 @@ func (p *Peer) request(ctx context.Context, f ken.Frame) (reply ken.Frame, took 
 			p.replies.Add(1)
 			return reply, time.Since(x.began), nil
 		case <-x.timer.C:
-			err = fmt.Errorf("mux: %w from address %d within %v", ErrNoReply, p.remote, m.config.ReplyTimeout)
+			err = fmt.Errorf("mux: %w from address %d within %v", stream.ErrNoReply, p.remote, m.config.ReplyTimeout)
 		case <-ctx.Done():
-			err = fmt.Errorf("mux: %w from address %d: %w", ErrNoReply, p.remote, ctx.Err())
+			err = fmt.Errorf("mux: %w from address %d: %w", stream.ErrNoReply, p.remote, ctx.Err())
 		case <-p.frames.done:
 			err = p.Err()
 		}

@@ -35,7 +35,7 @@ func TestLateReplyIsNotTheNextOne(t *testing.T) {
 				}()
 				for range 20 { // past the end of the numbers
 					_, err := host.Request(t.Context(), text("slow"))
-					require.ErrorIs(t, err, mux.ErrNoReply)
+					require.ErrorIs(t, err, stream.ErrNoReply)
 					reply, err := host.Request(t.Context(), text("fast"))
 					require.NoError(t, err)
 					require.Equal(t, "fast", string(reply.Payload))
@@ -84,7 +84,7 @@ func TestRequestErrors(t *testing.T) {
 			ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
 			_, err := peer.Request(ctx, text("?"))
 			cancel()
-			assert.ErrorIs(t, err, mux.ErrNoReply)
+			assert.ErrorIs(t, err, stream.ErrNoReply)
 			assert.ErrorIs(t, err, context.DeadlineExceeded)
 		}
 		_, err := peer.Request(t.Context(), ken.Frame{Ping: true})
@@ -131,11 +131,12 @@ func TestScan(t *testing.T) {
 		simulate(t, name, func(t *testing.T) {
 			a, b := cable(t, kenA, sim.Config{Baud: 9600})
 			config := mux.Config{HalfDuplex: half}
-			host, devices := mux.NewWith(a, config).Node(1), mux.NewWith(b, config)
+			m, devices := mux.NewWith(a, config), mux.NewWith(b, config)
+			host := m.Node(1)
 			for _, addr := range []int{2, 40, 127} {
 				go echo(t.Context(), devices.Node(addr))
 			}
-			known := host.Peer(40)
+			known := m.Peer(1, 40)
 			answers, err := host.Scan(t.Context(), ken.Frame{Ping: true})
 			require.NoError(t, err)
 			var addrs []int
@@ -146,7 +147,7 @@ func TestScan(t *testing.T) {
 			}
 			assert.Equal(t, []int{2, 40, 127}, addrs)
 			assert.NoError(t, known.Err())
-			assert.NoError(t, host.Peer(2).Err(), "the scan's own peers are gone")
+			assert.NoError(t, m.Peer(1, 2).Err(), "the scan's own peers are gone")
 
 			_, err = host.Scan(t.Context(), ken.Frame{Ping: true}, 2, 128)
 			assert.ErrorIs(t, err, mux.ErrAddress)

@@ -47,7 +47,7 @@ type Router struct {
 	group  sync.WaitGroup
 
 	mu      sync.Mutex
-	ports   []*Port
+	ports   []*RouterLink
 	routes  [maxAddr + 1]route
 	loops   loops
 	stats   RouterStats
@@ -57,7 +57,7 @@ type Router struct {
 }
 
 type route struct {
-	port   *Port
+	port   *RouterLink
 	static bool
 	heard  time.Time
 }
@@ -124,7 +124,7 @@ func NewRouterWith(config RouterConfig) *Router {
 // Add starts to route for link, under a name for reports, with static routes to
 // the addresses given. The router then owns link, and removes it, routes and all,
 // when it ends. After an error, link is still the caller's.
-func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*Port, error) {
+func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*RouterLink, error) {
 	if link == nil {
 		return nil, errors.New("mux: the link is nil")
 	}
@@ -136,7 +136,7 @@ func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*
 		return nil, r.err
 	case len(r.ports) == maxPorts:
 		return nil, fmt.Errorf("mux: a router takes at most %d links", maxPorts)
-	case slices.ContainsFunc(r.ports, func(p *Port) bool { return p.name == name }):
+	case slices.ContainsFunc(r.ports, func(p *RouterLink) bool { return p.name == name }):
 		return nil, fmt.Errorf("mux: the link name %q is %w", name, ErrInUse)
 	}
 	for _, addr := range static {
@@ -149,7 +149,7 @@ func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*
 			return nil, fmt.Errorf("mux: address %d is %w on %s", addr, ErrInUse, r.routes[addr].port.name)
 		}
 	}
-	p := newPort(r, name, link, info)
+	p := newRouterLink(r, name, link, info)
 	for _, addr := range static {
 		r.routes[addr] = route{port: p, static: true}
 	}
@@ -159,10 +159,10 @@ func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*
 }
 
 // remove takes p out of the tables.
-func (r *Router) remove(p *Port) {
+func (r *Router) remove(p *RouterLink) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.ports = slices.DeleteFunc(r.ports, func(other *Port) bool { return other == p })
+	r.ports = slices.DeleteFunc(r.ports, func(other *RouterLink) bool { return other == p })
 	r.setDown(p, true)
 	for addr := range r.routes {
 		if r.routes[addr].port == p {
@@ -173,7 +173,7 @@ func (r *Router) remove(p *Port) {
 
 // setDown notes whether p has lost its connection, and if so forgets what was
 // learned there, since those devices may turn up elsewhere. It needs r.mu.
-func (r *Router) setDown(p *Port, down bool) {
+func (r *Router) setDown(p *RouterLink, down bool) {
 	p.down = down
 	for addr, known := range r.routes {
 		if down && known.port == p && !known.static {
@@ -183,7 +183,7 @@ func (r *Router) setDown(p *Port, down bool) {
 }
 
 // lookUp returns the link of an address, or nil. It needs r.mu.
-func (r *Router) lookUp(addr int, now time.Time) *Port {
+func (r *Router) lookUp(addr int, now time.Time) *RouterLink {
 	if addr < 1 || addr > maxAddr {
 		return nil
 	}
@@ -197,12 +197,12 @@ func (r *Router) lookUp(addr int, now time.Time) *Port {
 type hop struct {
 	frame    ken.Frame
 	id       uint64
-	from, to *Port
+	from, to *RouterLink
 }
 
 // plan appends the hops of a frame that was heard on p. It also returns a second
 // link, if the frame shows a loop through that and p.
-func (r *Router) plan(hops []hop, p *Port, f ken.Frame, slab *framers.Slab) ([]hop, *place) {
+func (r *Router) plan(hops []hop, p *RouterLink, f ken.Frame, slab *framers.Slab) ([]hop, *place) {
 	id, from, now := r.loops.fingerprint(f), f.From.Int(), time.Now()
 	if from < 0 || from > maxAddr {
 		from = 0
@@ -253,7 +253,7 @@ func (r *Router) Routes() []Route {
 }
 
 // Events returns the links' own events, a [stream.Lost] when a link ends, and
-// notices: of a loop ([ErrLoop]), of a full queue ([ErrQueueFull]), and of each
+// notices: of a loop ([ErrLoop]), of a full queue ([ErrOverflow]), and of each
 // frame that a link refused (a *framers.FieldError) or failed to send. Every Err
 // is a [*LinkError]. The channel holds 64.
 func (r *Router) Events() <-chan stream.Event { return r.events.items }

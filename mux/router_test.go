@@ -23,7 +23,7 @@ import (
 	"github.com/framewire-go/framewire/transport/sim"
 )
 
-func add(t *testing.T, r *mux.Router, name string, l link, static ...int) *mux.Port {
+func add(t *testing.T, r *mux.Router, name string, l link, static ...int) *mux.RouterLink {
 	port, err := r.Add(name, l, static...)
 	require.NoError(t, err)
 	return port
@@ -125,7 +125,7 @@ func TestDeadLinkDoesNotHoldUpTheRest(t *testing.T) {
 		}
 		assert.Equal(t, []int{0, 1000, 1000}, counts(a, b, c))
 		assert.LessOrEqual(t, time.Since(start), 20*time.Millisecond)
-		assert.Equal(t, 1, notices(r, mux.ErrQueueFull))
+		assert.Equal(t, 1, notices(r, mux.ErrOverflow))
 
 		time.AfterFunc(time.Minute, func() { _ = dead.Close() })
 		require.NoError(t, r.Flush(t.Context()))

@@ -9,10 +9,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
 )
 
-// Answer is a reply to [Node.Scan].
-type Answer struct {
+// ScanReply is a reply to [Node.Scan].
+type ScanReply struct {
 	Addr      int           // the address that was probed
 	Frame     ken.Frame     // its reply
 	RoundTrip time.Duration // from the probe's turn to the reply
@@ -26,7 +27,7 @@ type Answer struct {
 // a command of the device's own. On a full-duplex link the probes overlap, so a
 // scan takes about one [Config].ReplyTimeout; on a half-duplex bus it takes one
 // for each silent address.
-func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answer, error) {
+func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]ScanReply, error) {
 	addrs = slices.Compact(slices.Sorted(slices.Values(addrs)))
 	for _, addr := range addrs {
 		if err := checkAddr(n.mux.info, addr); err != nil {
@@ -39,7 +40,7 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answe
 		}
 	}
 	addrs = slices.DeleteFunc(addrs, func(addr int) bool { return addr == n.addr && addr != 0 })
-	found := make([]*Answer, len(addrs))
+	found := make([]*ScanReply, len(addrs))
 	group, probing := errgroup.WithContext(ctx)
 	if n.mux.config.HalfDuplex || n.mux.config.Addressing == ToOnly {
 		group.SetLimit(1)
@@ -51,7 +52,7 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answe
 		})
 	}
 	err := group.Wait()
-	var answers []Answer
+	var answers []ScanReply
 	for _, a := range found {
 		if a != nil {
 			answers = append(answers, *a)
@@ -61,7 +62,7 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]Answe
 }
 
 // probe uses the address's peer if it has one, and otherwise one of its own.
-func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error) {
+func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*ScanReply, error) {
 	if err := n.Err(); err != nil {
 		return nil, err
 	}
@@ -69,7 +70,7 @@ func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error
 	p := n.mux.stations[n.addr].peers[addr]
 	n.mux.mu.Unlock()
 	if p == nil {
-		p = n.Peer(addr)
+		p = n.mux.Peer(n.addr, addr)
 		defer func() {
 			_ = p.Close()
 			for other := range p.Frames() { // would have been the node's
@@ -80,8 +81,8 @@ func (n *Node) probe(ctx context.Context, f ken.Frame, addr int) (*Answer, error
 	reply, took, err := p.request(ctx, f)
 	switch {
 	case err == nil:
-		return &Answer{Addr: addr, Frame: reply, RoundTrip: took}, nil
-	case errors.Is(err, ErrNoReply):
+		return &ScanReply{Addr: addr, Frame: reply, RoundTrip: took}, nil
+	case errors.Is(err, stream.ErrNoReply):
 		return nil, ctx.Err()
 	}
 	return nil, err

@@ -13,8 +13,8 @@ import (
 // a stream.Link, so a [Router] can reach a half-duplex bus through it.
 type Tap struct{ *view }
 
-// Watch returns a new Tap.
-func (m *Mux) Watch() *Tap {
+// Tap returns a new Tap.
+func (m *Mux) Tap() *Tap {
 	t := &Tap{m.newView()}
 	t.name = "tap"
 	m.attach(t.view, func() error {

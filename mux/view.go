@@ -64,7 +64,7 @@ func (v *view) finish(err error) {
 func (v *view) Frames() <-chan ken.Frame { return v.frames.items }
 
 // Events returns the channel of lost and regained connections, and of notices
-// that match [ErrQueueFull]. It holds 16 events.
+// that match [ErrOverflow]. It holds 16 events.
 func (v *view) Events() <-chan stream.Event { return v.events.items }
 
 // Info returns the same as [Mux.Info].

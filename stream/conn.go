@@ -146,8 +146,8 @@ func (c *Conn[F]) hasRoom() bool {
 // is over, since a socket may be closed in one direction only.
 func (c *Conn[F]) Send(ctx context.Context, f F) error { return c.writer.Send(ctx, f) }
 
-// Queue is Send without the wait; see [Writer.Queue].
-func (c *Conn[F]) Queue(ctx context.Context, f F) error { return c.writer.Queue(ctx, f) }
+// Enqueue is Send without the wait; see [Writer.Enqueue].
+func (c *Conn[F]) Enqueue(ctx context.Context, f F) error { return c.writer.Enqueue(ctx, f) }
 
 // Flush waits until the frames queued so far are written.
 func (c *Conn[F]) Flush(ctx context.Context) error { return c.writer.Flush(ctx) }

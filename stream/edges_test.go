@@ -103,7 +103,7 @@ func TestTheLongestFrameGapIsKept(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		w := stream.NewWriter(io.Discard, framer, stream.Config{FrameGap: math.MaxInt64, ByteRate: 1})
 		require.NoError(t, w.Send(t.Context(), frame("a")))
-		require.NoError(t, w.Queue(t.Context(), frame("b")))
+		require.NoError(t, w.Enqueue(t.Context(), frame("b")))
 		time.Sleep(time.Hour)
 		require.ErrorContains(t, w.Close(), "1 queued")
 	})
@@ -115,7 +115,7 @@ func TestCloseTellsOfFailedFramesAsWellAsUnwrittenOnes(t *testing.T) {
 		defer close(turn)
 		w := stream.NewWriter(writeFunc(func([]byte) (int, error) { <-turn; return 0, cut }), framer, stream.Config{})
 		for _, text := range []string{"fails", "stuck"} {
-			require.NoError(t, w.Queue(t.Context(), frame(text)))
+			require.NoError(t, w.Enqueue(t.Context(), frame(text)))
 			synctest.Wait()
 		}
 		turn <- struct{}{}
@@ -136,8 +136,8 @@ func TestZeroValuesAreClosed(t *testing.T) {
 	var w stream.Writer[ken.Frame]
 	var c stream.Conn[ken.Frame]
 	for _, err := range []error{
-		w.Send(t.Context(), frame("a")), w.Queue(t.Context(), frame("a")), w.Flush(t.Context()),
-		c.Send(t.Context(), frame("a")), c.Queue(t.Context(), frame("a")), c.Flush(t.Context()), c.Err(),
+		w.Send(t.Context(), frame("a")), w.Enqueue(t.Context(), frame("a")), w.Flush(t.Context()),
+		c.Send(t.Context(), frame("a")), c.Enqueue(t.Context(), frame("a")), c.Flush(t.Context()), c.Err(),
 	} {
 		require.ErrorIs(t, err, stream.ErrClosed)
 	}

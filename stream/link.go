@@ -54,6 +54,9 @@ var (
 	// ErrNotSent matches an error from Send when no byte of the frame has left
 	// or will leave. After any other error, the frame may have arrived.
 	ErrNotSent = errors.New("not sent")
+	// ErrNoReply matches the error of a stage whose frame went out and got no
+	// reply in time: a mux's request, or an ARQ send whose retries ran out.
+	ErrNoReply = errors.New("no reply")
 )
 
 // Info is what a stage learns from the link below it.

@@ -96,9 +96,8 @@ func (s *Scanner[F]) Err() error {
 
 // Stats returns the counts of what has been read.
 func (s *Scanner[F]) Stats() Stats {
-	stats := Stats{BytesIn: s.bytesIn()}
-	stats.FramesIn, stats.Damaged, stats.DamagedBytes = s.split.Counts()
-	return stats
+	found := s.split.Stats()
+	return Stats{BytesIn: s.bytesIn(), FramesIn: found.FramesIn, Damaged: found.Damaged, DamagedBytes: found.DamagedBytes}
 }
 
 func (s *Scanner[F]) bytesIn() int64 {

@@ -100,7 +100,7 @@ func exchange(t *testing.T, a, b conn) {
 					case 0:
 						err = from.Send(t.Context(), frame(text))
 					case 1:
-						err = from.Queue(ctx, frame(text))
+						err = from.Enqueue(ctx, frame(text))
 						_ = from.Flush(ctx)
 					default:
 						err = from.Send(ctx, frame(text))
@@ -149,7 +149,7 @@ func TestTheLastFramesOutliveTheirSender(t *testing.T) {
 		defer sending.Wait()
 		sending.Go(func() {
 			for _, text := range texts {
-				assert.NoError(t, sender.Queue(t.Context(), frame(text)))
+				assert.NoError(t, sender.Enqueue(t.Context(), frame(text)))
 			}
 			assert.NoError(t, sender.Flush(t.Context()))
 			_, err := far.Write(wire("cut")[:6])
@@ -172,7 +172,7 @@ func TestCloseReturnsThoughThePeerNeverReads(t *testing.T) {
 		var err error
 		for large := frame(strings.Repeat("x", 120)); err == nil; {
 			ctx, cancel := context.WithTimeout(t.Context(), 50*time.Millisecond)
-			err = link.Queue(ctx, large)
+			err = link.Enqueue(ctx, large)
 			cancel()
 		}
 		require.ErrorIs(t, err, context.DeadlineExceeded)
@@ -237,7 +237,7 @@ func TestHalfAFrameDoesNotCrossADatagram(t *testing.T) {
 	server := openPort(t, "udp-listen://127.0.0.1:0", transport.Config{})
 	client := openPort(t, "udp://"+server.Addr(), transport.Config{})
 	near, far := linkOn(t, server), linkOn(t, client)
-	require.NoError(t, near.Queue(t.Context(), frame("waits for a peer")))
+	require.NoError(t, near.Enqueue(t.Context(), frame("waits for a peer")))
 	texts := numbered(120) // more than the ring gives one read
 	for _, p := range [][]byte{wire("split")[:6], wire("split")[6:], wire(texts...)} {
 		write(t, client, p)

@@ -36,8 +36,8 @@ type Writer[F any] struct {
 	pending batch
 	free    []chan error  // results to reuse
 	room    chan struct{} // closed when pending shrinks; nil if nobody waits
-	queued  int           // frames from Queue that are not yet written
-	lost    error         // why a frame from Queue failed, until someone is told
+	queued  int           // frames from Enqueue that are not yet written
+	lost    error         // why a frame from Enqueue failed, until someone is told
 	err     error         // why nothing more can be written
 	stats   Stats
 }
@@ -48,7 +48,7 @@ type batch struct {
 	entries []entry
 }
 
-// entry is a frame, or with size 0 a flush. result is nil for a frame from Queue.
+// entry is a frame, or with size 0 a flush. result is nil for a frame from Enqueue.
 type entry struct {
 	size   int
 	result chan error
@@ -96,10 +96,10 @@ func (w *Writer[F]) Send(ctx context.Context, f F) error {
 	return w.await(ctx, result)
 }
 
-// Queue is Send without the wait, so that one goroutine's frames can share a
+// Enqueue is Send without the wait, so that one goroutine's frames can share a
 // write. It blocks only while the queue is full. If a queued frame fails, the
-// next Queue, Flush or Close says so, whichever goroutine calls it.
-func (w *Writer[F]) Queue(ctx context.Context, f F) error {
+// next Enqueue, Flush or Close says so, whichever goroutine calls it.
+func (w *Writer[F]) Enqueue(ctx context.Context, f F) error {
 	_, err := w.add(ctx, f, false)
 	return err
 }

@@ -41,7 +41,7 @@ func TestFramesBehindAWriteShareTheNext(t *testing.T) {
 		g, start := newGate(), time.Now()
 		w := stream.NewWriter(g, framer, stream.Config{})
 		for _, text := range []string{"a", "b", "c"} {
-			require.NoError(t, w.Queue(t.Context(), frame(text)))
+			require.NoError(t, w.Enqueue(t.Context(), frame(text)))
 			synctest.Wait()
 		}
 		close(g.open)
@@ -62,7 +62,7 @@ func TestEachDatagramHoldsOneFrame(t *testing.T) {
 	w := stream.NewWriter(packetGate{g}, framer, stream.Config{})
 	defer w.Close()
 	for _, text := range []string{"a", "b", "c"} {
-		require.NoError(t, w.Queue(t.Context(), frame(text)))
+		require.NoError(t, w.Enqueue(t.Context(), frame(text)))
 	}
 	close(g.open)
 	require.NoError(t, w.Flush(t.Context()))
@@ -78,7 +78,7 @@ func TestFrameGapFollowsTheTimeOnTheWire(t *testing.T) {
 			return len(p), nil
 		}), framer, stream.Config{FrameGap: 5 * time.Millisecond, ByteRate: 1000})
 		defer w.Close()
-		require.NoError(t, w.Queue(t.Context(), frame("a")))
+		require.NoError(t, w.Enqueue(t.Context(), frame("a")))
 		require.NoError(t, w.Send(t.Context(), frame("b")))
 		require.Equal(t, []time.Duration{0, 13 * time.Millisecond}, times)
 	})
@@ -97,7 +97,7 @@ func TestCancellingSaysWhetherTheFrameCanArrive(t *testing.T) {
 			return err
 		}
 		require.NotErrorIs(t, send("stuck"), stream.ErrNotSent)
-		require.NoError(t, w.Queue(t.Context(), frame("before")))
+		require.NoError(t, w.Enqueue(t.Context(), frame("before")))
 		require.ErrorIs(t, send("withdrawn"), stream.ErrNotSent)
 		close(g.open)
 		require.NoError(t, w.Send(t.Context(), frame("after")))
@@ -112,7 +112,7 @@ func TestTheQueueIsBoundedAndCloseOwnsUpToIt(t *testing.T) {
 		w := stream.NewWriter(g, framer, stream.Config{})
 		time.AfterFunc(time.Second, func() { assert.ErrorContains(t, w.Close(), "queued frames unwritten") })
 		queued := 0
-		for w.Queue(t.Context(), frame(numbered(1)[0])) == nil {
+		for w.Enqueue(t.Context(), frame(numbered(1)[0])) == nil {
 			queued += 67
 		}
 		require.Less(t, queued, 33<<10)
@@ -132,7 +132,7 @@ func TestWriteErrorsAreToldAndDoNotStick(t *testing.T) {
 	}), framer, stream.Config{})
 	defer w.Close()
 	require.ErrorIs(t, w.Send(t.Context(), frame("bad")), cut)
-	require.NoError(t, w.Queue(t.Context(), frame("bad")))
+	require.NoError(t, w.Enqueue(t.Context(), frame("bad")))
 	require.ErrorIs(t, w.Flush(t.Context()), cut)
 	err := w.Send(t.Context(), frame(string(make([]byte, 121))))
 	require.ErrorIs(t, err, framers.ErrTooLarge)

@@ -126,7 +126,7 @@ func TestHalfDuplexBackpressureAndEOF(t *testing.T) {
 			assert.NoError(t, peer.Close())
 		}()
 		synctest.Wait()
-		assert.EqualValues(t, maxReadAhead, inner.Stats().BytesRead)
+		assert.EqualValues(t, maxReadAhead, inner.Stats().BytesIn)
 		got, err := io.ReadAll(p)
 		require.NoError(t, err)
 		assert.Equal(t, data, string(got))

@@ -27,7 +27,7 @@ func TestPipeIsBoundedAndDeliversBeforeEOF(t *testing.T) {
 		got, err := io.ReadAll(b)
 		require.NoError(t, err)
 		assert.Equal(t, data, string(got))
-		assert.Equal(t, Stats{BytesRead: pipeSize}, b.Stats())
+		assert.Equal(t, Stats{BytesIn: pipeSize}, b.Stats())
 		_, err = b.Write([]byte{1})
 		assert.ErrorIs(t, err, ErrDisconnected)
 		assert.False(t, temporary(err))

@@ -30,16 +30,16 @@ type Port struct {
 	linger     time.Duration
 	medium     medium
 
-	read, written, collisions atomic.Uint64
-	abandoned                 *atomic.Uint64 // the session's; nil without one
+	read, written, collisions atomic.Int64
+	abandoned                 *atomic.Int64 // the session's; nil without one
 }
 
 // Stats counts what has passed through a port.
 type Stats struct {
-	BytesRead    uint64
-	BytesWritten uint64
-	Collisions   uint64 // writes that ended in ErrCollision
-	Abandoned    uint64 // lost connections that were dropped unread, because nothing was reading
+	BytesIn    int64
+	BytesOut   int64
+	Collisions int64 // writes that ended in ErrCollision
+	Abandoned  int64 // lost connections that were dropped unread, because nothing was reading
 }
 
 // Read waits for at least one byte. It returns io.EOF when the peer of a
@@ -64,7 +64,7 @@ func (p *Port) ReadSegment(b []byte) (n int, end bool, err error) {
 		return 0, false, ErrClosed
 	}
 	n, end, err = p.medium.ReadSegment(b)
-	p.read.Add(uint64(n))
+	p.read.Add(int64(n))
 	return n, end, err
 }
 
@@ -81,7 +81,7 @@ func (p *Port) Write(b []byte) (int, error) {
 		return 0, ErrClosed
 	}
 	n, err := p.medium.Write(b)
-	p.written.Add(uint64(n))
+	p.written.Add(int64(n))
 	if err != nil && errors.Is(err, ErrCollision) {
 		p.collisions.Add(1)
 	}
@@ -126,7 +126,7 @@ func (p *Port) String() string { return p.name }
 
 // Stats returns the counts so far.
 func (p *Port) Stats() Stats {
-	stats := Stats{BytesRead: p.read.Load(), BytesWritten: p.written.Load(), Collisions: p.collisions.Load()}
+	stats := Stats{BytesIn: p.read.Load(), BytesOut: p.written.Load(), Collisions: p.collisions.Load()}
 	if p.abandoned != nil {
 		stats.Abandoned = p.abandoned.Load()
 	}

@@ -56,7 +56,7 @@ type session struct {
 	connector        sync.WaitGroup
 	closeOnce        sync.Once
 	closeDone        chan struct{}
-	abandoned        atomic.Uint64
+	abandoned        atomic.Int64
 
 	mu      sync.Mutex
 	changed sync.Cond

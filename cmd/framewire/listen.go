@@ -123,7 +123,7 @@ func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint
 		o.out.Print(arq.Message{Payload: payload})
 	}
 	damaged := link.Stats().Damaged
-	return fmt.Sprintf("%d damaged, %s from the peer", damaged, cli.Count(conn.Stats().PeerErrors, "error")),
+	return fmt.Sprintf("%d damaged, %s from the peer", damaged, cli.Count(conn.Stats().ErrorsIn, "error")),
 		cmp.Or(linkFailure(conn.Err()), report.Totals{Errors: damaged}.Err())
 }
 

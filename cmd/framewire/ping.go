@@ -12,12 +12,12 @@ import (
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
-	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
 )
 
 // probeOptions are the flags that ping and scan share.
@@ -158,7 +158,7 @@ func (o *pingOptions) ping(ctx context.Context, env *cli.Env, n *node.Node, to k
 		case err == nil:
 			trips.add(rtt)
 			o.printAnswer(env, to, rtt)
-		case errors.Is(err, arq.ErrNoAnswer):
+		case errors.Is(err, stream.ErrNoReply):
 			env.Notef("no answer from %s within %v", peerName(to), o.node.Timeout)
 		default:
 			return err

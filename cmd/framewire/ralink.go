@@ -85,7 +85,7 @@ func (s *raLinkStage) close() error {
 	}
 	_ = s.conn.Close() // the link below is not the stage's to close
 	s.wait()
-	if n := s.conn.Stats().PeerErrors; n > 0 {
+	if n := s.conn.Stats().ErrorsIn; n > 0 {
 		return fmt.Errorf("the peer reported %s, and ralink sends nothing again", cli.Count(n, "error"))
 	}
 	return nil

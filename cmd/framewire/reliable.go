@@ -16,6 +16,7 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
+	"github.com/framewire-go/framewire/stream"
 )
 
 // farewell bounds the end of a connection. Nothing is lost if it goes unanswered.
@@ -242,9 +243,9 @@ func (d *delivery) explain(ctx context.Context, err error) error {
 		err = cli.ErrInterrupted
 	case errors.Is(err, io.EOF):
 		err = errPeerLeft
-	case errors.Is(err, arq.ErrNoAnswer):
+	case errors.Is(err, stream.ErrNoReply):
 		advice = d.plan.Advice(d.node.Wire().FramesIn > 0)
-	case errors.Is(err, arq.ErrUnsupported) && d.node.Stats().Connections == 0:
+	case errors.Is(err, errors.ErrUnsupported) && d.node.Stats().Connections == 0:
 		advice = []string{"Simple firmware may take only plain --reliable, without --connect or --window, or no --reliable at all."}
 	case errors.Is(err, arq.ErrDiscontinued) || errors.Is(err, arq.ErrReset):
 		advice = []string{"The peer may have restarted. Give both ends the same --window and --path."}

@@ -71,7 +71,7 @@ type routeLink struct {
 	endpoint string
 	name     string // in reports
 	port     *endpoint.Port
-	routed   *mux.Port
+	routed   *mux.RouterLink
 	refused  stream.Link[ken.Frame] // set if the router did not take it
 }
 
@@ -120,7 +120,7 @@ func (o *routeOptions) open(ctx context.Context, env *cli.Env, router *mux.Route
 		var link stream.Link[ken.Frame] = stream.OpenWith(gated{l.port, ready}, l.Protocol.KEN, l.port.Config)
 		if l.HalfDuplex {
 			bus := mux.NewWith(link, o.bus)
-			link = busLink{bus.Watch(), bus}
+			link = busLink{bus.Tap(), bus}
 		}
 		if l.routed, err = router.Add(l.name, link, l.Static...); err != nil {
 			l.refused = link

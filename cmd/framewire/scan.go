@@ -102,9 +102,9 @@ func (o *scanOptions) run(ctx context.Context, env *cli.Env, name string) error 
 	}
 	m := mux.NewWith(stream.OpenWith(port, s.p.KEN, port.Config), o.mux)
 	host, silent := m.Node(s.from), slices.Clone(s.addrs)
-	var found []mux.Answer
+	var found []mux.ScanReply
 	for try := 0; try <= o.node.Retries && len(silent) > 0 && err == nil; try++ {
-		var answers []mux.Answer
+		var answers []mux.ScanReply
 		answers, err = host.Scan(ctx, s.probe, silent...)
 		for _, a := range answers {
 			found = append(found, a)
@@ -112,7 +112,7 @@ func (o *scanOptions) run(ctx context.Context, env *cli.Env, name string) error 
 		}
 	}
 	_ = m.Close() // the port's error is taken below
-	slices.SortFunc(found, func(a, b mux.Answer) int { return a.Addr - b.Addr })
+	slices.SortFunc(found, func(a, b mux.ScanReply) int { return a.Addr - b.Addr })
 	for _, a := range found {
 		o.printAnswer(env, ken.N(a.Addr), a.RoundTrip)
 	}

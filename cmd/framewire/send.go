@@ -191,7 +191,7 @@ type sender struct {
 }
 
 func (s *sender) send(ctx context.Context, frames []proto.Frame) error {
-	write := s.writer.Queue
+	write := s.writer.Enqueue
 	if s.stage != nil {
 		write = s.stage.send
 	} else if s.reconnect {

@@ -42,7 +42,7 @@ func TestRun(t *testing.T) {
 		var out strings.Builder
 		err = run(t.Context(), attach(), []int{2, 3, 4}, &out)
 		assert.Equal(t, "sensor 2: \"22.5 C\"\nsensor 4: \"24.5 C\"\n", out.String())
-		assert.ErrorIs(t, err, arq.ErrNoAnswer)
+		assert.ErrorIs(t, err, stream.ErrNoReply)
 		assert.ErrorContains(t, err, "sensor 3")
 
 		assert.ErrorIs(t, run(t.Context(), attach(), []int{16}, &out), mux.ErrAddress)

@@ -93,7 +93,7 @@ func lasting(t *testing.T, r *mux.Router, name, endpoint, scheme string, f frame
 // passing gives the router a new link after each cut.
 func passing(t *testing.T, r *mux.Router, name string, f framer) plug {
 	listener := listen(t)
-	var last *mux.Port
+	var last *mux.RouterLink
 	return func(ctx context.Context) (io.ReadWriteCloser, error) {
 		if last != nil {
 			<-last.Done()

@@ -137,7 +137,7 @@ func (f *flow) audit(t *testing.T) {
 	stats := f.from.Stats()
 	t.Logf("flow %d: %d acknowledged, %d unknown, %d reported as not delivered; %d frames resent, %d connections",
 		f.id, counts[acknowledged], counts[unknown], counts[undelivered], stats.Resent, stats.Connections)
-	assert.EqualValues(t, counts[acknowledged], stats.Sent)
+	assert.EqualValues(t, counts[acknowledged], stats.MessagesOut)
 	assert.GreaterOrEqual(t, counts[acknowledged], burst)
 }
 

@@ -8,9 +8,6 @@ import (
 	"time"
 )
 
-// ErrConfig is wrapped by the error for a Config value that is out of range.
-var ErrConfig = errors.New("sim: invalid configuration")
-
 // Config describes a line or a bus. The zero value is a clean line at 115200 8N1.
 type Config struct {
 	// Seed picks the damage. The same seed and bytes give the same noise,
@@ -67,15 +64,15 @@ type Outage struct {
 
 // Stats counts what happened on a bus, or on both directions of a line.
 type Stats struct {
-	Sent       uint64 // bytes accepted by Write
-	Delivered  uint64 // bytes that came off the wire, once however many ports hear them
-	BitErrors  uint64 // bits flipped, bursts apart
-	Bursts     uint64 // bursts begun
-	Dropped    uint64 // bytes that vanished by DropRate
-	Inserted   uint64 // bytes that appeared by InsertRate
-	Lost       uint64 // bytes sent into an outage
-	Collisions uint64 // writes that overlapped another port's
-	Overruns   uint64 // bytes that met a full read buffer
+	BytesOut   int64 // bytes accepted by Write
+	BytesIn    int64 // bytes that came off the wire, once however many ports hear them
+	BitErrors  int64 // bits flipped, bursts apart
+	Bursts     int64 // bursts begun
+	Dropped    int64 // bytes that vanished by DropRate
+	Inserted   int64 // bytes that appeared by InsertRate
+	Lost       int64 // bytes sent into an outage
+	Collisions int64 // writes that overlapped another port's
+	Overruns   int64 // bytes that met a full read buffer
 }
 
 const (
@@ -88,7 +85,7 @@ func within[T int | float64 | time.Duration](name string, v, limit T) error {
 	if v >= 0 && v <= limit { // false for NaN
 		return nil
 	}
-	return fmt.Errorf("%w: %s is %v, want 0 to %v", ErrConfig, name, v, limit)
+	return fmt.Errorf("sim: invalid configuration: %s is %v, want 0 to %v", name, v, limit)
 }
 
 // resolve checks c and fills in its defaults.

@@ -173,7 +173,7 @@ func (p *Port) detach() {
 
 func (p *Port) receive(b []byte) {
 	fits := min(len(b), p.net.cfg.ReadBuffer-p.unread.Len())
-	p.net.stats.Overruns += uint64(len(b) - fits)
+	p.net.stats.Overruns += int64(len(b) - fits)
 	p.unread.Write(b[:fits])
 	p.readable.Broadcast()
 }

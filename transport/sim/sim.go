@@ -13,7 +13,6 @@ package sim
 
 import (
 	"errors"
-	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -109,7 +108,7 @@ type Line struct{ *network }
 // NewLine returns a line with both its ends open.
 func NewLine(cfg Config) (*Line, error) {
 	if cfg.Echo {
-		return nil, fmt.Errorf("%w: Echo needs a Bus", ErrConfig)
+		return nil, errors.New("sim: invalid configuration: Echo needs a Bus")
 	}
 	n, err := newNetwork(cfg, 2)
 	if err != nil {

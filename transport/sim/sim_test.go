@@ -133,8 +133,8 @@ func TestNoiseDependsOnlyOnSeedAndPosition(t *testing.T) {
 	got, stats := carry(t, cfg, ramp(20000), 7)
 	assert.Equal(t, want, got)
 	assert.Equal(t, wantStats, stats)
-	assert.Equal(t, stats.Sent+stats.Inserted-stats.Dropped, stats.Delivered)
-	assert.Len(t, got, int(stats.Delivered))
+	assert.Equal(t, stats.BytesOut+stats.Inserted-stats.Dropped, stats.BytesIn)
+	assert.Len(t, got, int(stats.BytesIn))
 	cfg.Seed++
 	got, _ = carry(t, cfg, ramp(20000), 7)
 	assert.NotEqual(t, want, got)
@@ -274,7 +274,7 @@ func TestBadConfigNamesTheField(t *testing.T) {
 		"Latency": {Latency: time.Hour}, "Echo": {Echo: true}, "Outage.Every": {Outages: []sim.Outage{{Every: -1}}},
 	} {
 		_, err := sim.NewLine(cfg)
-		assert.ErrorIs(t, err, sim.ErrConfig)
+		assert.ErrorContains(t, err, "invalid configuration")
 		assert.ErrorContains(t, err, field)
 	}
 }

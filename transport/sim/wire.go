@@ -39,7 +39,7 @@ func (w *wire) send(from *Port, start time.Duration, b []byte) {
 	if len(b) == 0 {
 		return
 	}
-	w.net.stats.Sent += uint64(len(b))
+	w.net.stats.BytesOut += int64(len(b))
 	if start < w.busyUntil {
 		w.net.stats.Collisions++
 		w.garble(start, start+w.net.span(len(b)))
@@ -95,7 +95,7 @@ func (w *wire) arrive() {
 		down, until := w.outage(r.start)
 		n = max(1, w.net.started(until-r.start, n))
 		if b := w.flight.Next(n); down {
-			w.net.stats.Lost += uint64(n)
+			w.net.stats.Lost += int64(n)
 		} else {
 			w.deliver(r.from, b)
 		}
@@ -114,7 +114,7 @@ func (w *wire) arrive() {
 
 func (w *wire) deliver(from *Port, b []byte) {
 	w.scratch = w.noise.apply(w.scratch[:0], b)
-	w.net.stats.Delivered += uint64(len(w.scratch))
+	w.net.stats.BytesIn += int64(len(w.scratch))
 	for _, p := range w.receivers {
 		if p != from || w.net.cfg.Echo {
 			p.receive(w.scratch)

@@ -83,7 +83,7 @@ func poll(ctx context.Context, out printer) (t tally, err error) {
 		return t, err
 	}
 	defer bystander.Close()
-	bystander.Watch()
+	bystander.Tap()
 	hostMux, err := attach(wires)
 	if err != nil {
 		return t, err

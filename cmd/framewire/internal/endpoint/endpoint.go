@@ -66,6 +66,7 @@ type Line interface {
 	ReadSegment(p []byte) (n int, end bool, err error)
 	ByteRate() float64
 	Datagram() bool
+	Linger() time.Duration
 	Watch(func(connected bool, cause error))
 }
 

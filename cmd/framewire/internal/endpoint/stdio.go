@@ -2,6 +2,7 @@ package endpoint
 
 import (
 	"context"
+	"time"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/transport"
@@ -49,4 +50,5 @@ func (s *stdio) Close() error {
 
 func (*stdio) ByteRate() float64       { return 0 }
 func (*stdio) Datagram() bool          { return false }
+func (*stdio) Linger() time.Duration   { return 0 }
 func (*stdio) Watch(func(bool, error)) {}

@@ -130,6 +130,14 @@ func (t *Tee) Datagram() bool {
 	return ok && port.Datagram()
 }
 
+// Linger returns the longest that the port's Close waits for written bytes to leave.
+func (t *Tee) Linger() time.Duration {
+	if port, ok := t.port.(interface{ Linger() time.Duration }); ok {
+		return port.Linger()
+	}
+	return 0
+}
+
 // Watch has f told of lost and regained connections, if the port reports them.
 func (t *Tee) Watch(f func(connected bool, cause error)) {
 	if port, ok := t.port.(interface{ Watch(func(bool, error)) }); ok {

@@ -83,6 +83,7 @@ type datagrams struct{ disk }
 
 func (*datagrams) ByteRate() float64                       { return 100 }
 func (*datagrams) Datagram() bool                          { return true }
+func (*datagrams) Linger() time.Duration                   { return time.Minute }
 func (*datagrams) Watch(f func(bool, error))               { f(false, io.EOF) }
 func (*datagrams) ReadSegment(p []byte) (int, bool, error) { return copy(p, "hi"), true, nil }
 
@@ -94,6 +95,7 @@ func TestTeeForwardsAndFails(t *testing.T) {
 		var cause error
 		tee.Watch(func(_ bool, err error) { cause = err })
 		assert.Equal(t, io.EOF, cause)
+		assert.Equal(t, time.Minute, tee.Linger())
 		_, end, err := tee.ReadSegment(make([]byte, 8))
 		require.NoError(t, err)
 		assert.True(t, end)

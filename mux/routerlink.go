@@ -13,8 +13,8 @@ import (
 	"github.com/framewire-go/framewire/stream"
 )
 
-// Port is one link of a [Router].
-type Port struct {
+// RouterLink is one link of a [Router].
+type RouterLink struct {
 	*place
 	router *Router
 	link   stream.Link[ken.Frame]
@@ -29,8 +29,8 @@ type Port struct {
 	stats RouterStats // guarded by router.mu
 }
 
-func newPort(r *Router, name string, link stream.Link[ken.Frame], info stream.Info) *Port {
-	p := &Port{
+func newRouterLink(r *Router, name string, link stream.Link[ken.Frame], info stream.Info) *RouterLink {
+	p := &RouterLink{
 		place: &place{name: name}, router: r, link: link, info: info,
 		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
 	}
@@ -39,7 +39,7 @@ func newPort(r *Router, name string, link stream.Link[ken.Frame], info stream.In
 }
 
 // run reads the link until it ends, and then clears up.
-func (p *Port) run() {
+func (p *RouterLink) run() {
 	var (
 		writer   sync.WaitGroup
 		hops     []hop
@@ -74,7 +74,7 @@ func (p *Port) run() {
 	close(p.done)
 }
 
-func (p *Port) onEvent(e stream.Event) {
+func (p *RouterLink) onEvent(e stream.Event) {
 	p.router.mu.Lock()
 	switch e.Kind {
 	case stream.Damaged:
@@ -86,7 +86,7 @@ func (p *Port) onEvent(e stream.Event) {
 	p.report(e)
 }
 
-func (p *Port) report(e stream.Event) {
+func (p *RouterLink) report(e stream.Event) {
 	if logger := p.router.config.Logger; logger != nil {
 		level := slog.LevelInfo
 		switch e.Kind {
@@ -102,15 +102,15 @@ func (p *Port) report(e stream.Event) {
 }
 
 // count applies a change to the port's counts and the router's. It needs router.mu.
-func (p *Port) count(change func(*RouterStats)) {
+func (p *RouterLink) count(change func(*RouterStats)) {
 	change(&p.stats)
 	change(&p.router.stats)
 }
 
-func (p *Port) enqueue(h *hop, held *time.Duration) {
+func (p *RouterLink) enqueue(h *hop, held *time.Duration) {
 	result := p.out.put(*h, held)
 	if result == firstDrop {
-		p.report(notice(fmt.Errorf("%w: frames are dropped until the link catches up", ErrQueueFull)))
+		p.report(notice(fmt.Errorf("%w: frames are dropped until the link catches up", ErrOverflow)))
 	}
 	if result != queued {
 		p.settle(func(s *RouterStats) { s.Dropped++ })
@@ -118,7 +118,7 @@ func (p *Port) enqueue(h *hop, held *time.Duration) {
 }
 
 // settle counts the end of a hop.
-func (p *Port) settle(change func(*RouterStats)) {
+func (p *RouterLink) settle(change func(*RouterStats)) {
 	r := p.router
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -130,13 +130,13 @@ func (p *Port) settle(change func(*RouterStats)) {
 }
 
 // Name returns the name given to [Router.Add].
-func (p *Port) Name() string { return p.name }
+func (p *RouterLink) Name() string { return p.name }
 
 // Done is closed when the link has ended and left the router.
-func (p *Port) Done() <-chan struct{} { return p.done }
+func (p *RouterLink) Done() <-chan struct{} { return p.done }
 
 // Err returns nil until Done is closed, and then why the link ended.
-func (p *Port) Err() error {
+func (p *RouterLink) Err() error {
 	select {
 	case <-p.done:
 		return p.err
@@ -147,14 +147,14 @@ func (p *Port) Err() error {
 
 // Stats returns the counts of frames that came from this link, and of those that
 // were meant to leave by it.
-func (p *Port) Stats() RouterStats {
+func (p *RouterLink) Stats() RouterStats {
 	p.router.mu.Lock()
 	defer p.router.mu.Unlock()
 	return p.stats
 }
 
 // Close takes the link out of the router and closes it.
-func (p *Port) Close() error {
+func (p *RouterLink) Close() error {
 	p.cancel()
 	<-p.done
 	return p.closeErr

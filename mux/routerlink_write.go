@@ -16,17 +16,17 @@ const maxBatch = 64
 
 // batcher is a link whose frames can share a system call, as a stream.Conn is.
 type batcher interface {
-	Queue(ctx context.Context, f ken.Frame) error
+	Enqueue(ctx context.Context, f ken.Frame) error
 	Flush(ctx context.Context) error
 }
 
 // write sends the queue in order, which ARQ between the ends relies on.
-func (p *Port) write() {
+func (p *RouterLink) write() {
 	wire, send := line{info: p.info}, p.link.Send
 	link, batching := p.link.(batcher)
 	// On a serial line a system call costs nothing beside the frame.
 	if batching = batching && p.info.ByteRate == 0; batching {
-		send = link.Queue
+		send = link.Enqueue
 	}
 	var batch []hop
 	for h := range p.out.items {
@@ -70,7 +70,7 @@ func refused(err error) bool {
 }
 
 // conclude counts and reports how a frame fared.
-func (p *Port) conclude(h *hop, err error) {
+func (p *RouterLink) conclude(h *hop, err error) {
 	switch {
 	case err == nil:
 		p.settle(func(s *RouterStats) { s.FramesOut++ })
@@ -85,7 +85,7 @@ func (p *Port) conclude(h *hop, err error) {
 	}
 }
 
-func (p *Port) expectCopy(h *hop, at time.Time) {
+func (p *RouterLink) expectCopy(h *hop, at time.Time) {
 	p.router.mu.Lock()
 	defer p.router.mu.Unlock()
 	p.router.loops.sent(h.id, h.from.place, at)
