@@ -34,6 +34,8 @@ type aceMachine struct {
 	lastSeq   byte
 	lastPrint uint64 // 0 until a message has come
 	rival     rival
+	// owed counts, by number, the copies sent whose acknowledgement may yet come.
+	owed [256]int
 }
 
 // newACE also returns what the Conn tells the stage above.
@@ -45,8 +47,8 @@ func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 	switch {
 	case cfg.Connect || cfg.Accept != nil || cfg.From != 0 || cfg.To != 0 || cfg.MaxSeq != 0:
 		err = cmp.Or(err, badConfig("ACE has no window, connections, addresses or choice of numbers"))
-	case cfg.BusyTimeout != 0 || cfg.ReportDamage:
-		err = cmp.Or(err, badConfig("BusyTimeout and ReportDamage are for KEN"))
+	case cfg.BusyTimeout != 0 || cfg.ReportDamage || cfg.Data != 0:
+		err = cmp.Or(err, badConfig("BusyTimeout, ReportDamage and Data are for KEN"))
 	case info.Payload <= aceHeader:
 		err = cmp.Or(err, badConfig(fmt.Sprintf("a frame of %d bytes has no room for a message", info.Payload)))
 	}
@@ -59,6 +61,7 @@ func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 }
 
 func (m *aceMachine) encode(f *slot) ace.Frame {
+	m.owed[byte(f.seq)]++
 	p := make([]byte, 0, aceHeader+len(f.payload))
 	return ace.Frame{Payload: append(append(p, byte(f.seq), aceData), f.payload...)}
 }
@@ -71,26 +74,43 @@ func (m *aceMachine) receive(f ace.Frame, now time.Time) {
 		return
 	}
 	m.heard(m.size(f), now)
-	if sent := m.find(int(p[0])); sent != nil && p[1] == aceAck {
-		m.ack(sent, now)
-		return
-	}
 	if p[1] == aceAck {
-		m.ackedAgain(int(p[0]), now)
+		m.acknowledged(p[0], now)
+	} else {
+		m.data(p[0], p[aceHeader:], now)
 	}
+}
+
+func (m *aceMachine) acknowledged(seq byte, now time.Time) {
+	owed := m.owed[seq]
+	if sent := m.find(int(seq)); sent != nil {
+		clear(m.owed[:]) // the line keeps order, so no older answer is still to come
+		m.ack(sent, now)
+	} else if owed > 0 {
+		m.ackedAgain(int(seq), now)
+	} else {
+		m.interrupt()
+	}
+	m.owed[seq] = max(owed-1, 0)
+}
+
+// interrupt applies Config.Strict to a frame that is out of turn. A repeat and its
+// answer are not: a timer that runs early makes them on a clean line.
+func (m *aceMachine) interrupt() {
 	if m.cfg.Strict && len(m.window) > 0 {
 		m.abandon(ErrInterrupted)
-	}
-	if p[1] == aceData {
-		m.data(p[0], p[aceHeader:], now)
 	}
 }
 
 func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
 	mark := fingerprint(payload, 0, 0)
-	switch {
 	// An empty message with the last number is a ping or a prime.
-	case m.lastPrint != 0 && seq == m.lastSeq && (mark == m.lastPrint || len(payload) == 0):
+	repeated := m.lastPrint != 0 && seq == m.lastSeq && (mark == m.lastPrint || len(payload) == 0)
+	if !repeated {
+		m.interrupt()
+	}
+	switch {
+	case repeated:
 		m.stats.Duplicates++
 	case m.lastPrint != 0 && seq == m.lastSeq && !m.rival.confirms(mark):
 		m.stats.Dropped++
@@ -99,8 +119,8 @@ func (m *aceMachine) data(seq byte, payload []byte, now time.Time) {
 		m.stats.Deferred++
 		return
 	default:
+		m.deliver(Message{Payload: payload, Prime: len(payload) == 0 && (m.lastPrint == 0 || seq != m.lastSeq+1)})
 		m.lastSeq, m.lastPrint = seq, mark
-		m.deliver(Message{Payload: payload})
 	}
 	m.repeatsAt, m.rival = now, 0
 	m.push(ace.Frame{Payload: []byte{seq, aceAck}}, false)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"testing"
 	"testing/synctest"
+	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
@@ -98,4 +99,35 @@ func TestACEFrameDuringASend(t *testing.T) {
 			})
 		}
 	}
+}
+
+// On a clean line, a peer that is slow for once gets a repeat and answers twice.
+func TestACEStrictExpectsTheAnswersItAskedFor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := aceDevice(t, arq.Config{Strict: true})
+		d.serve(func(f ace.Frame, say func(ace.Frame)) {
+			if string(f.Payload[2:]) == "slow" {
+				time.Sleep(100 * time.Millisecond)
+			}
+			say(aceAck(f.Payload[0]))
+		})
+		for _, m := range []string{"a", "b", "slow", "c", "d"} {
+			require.NoError(t, c.Send(bg, []byte(m)), m)
+		}
+		assert.Positive(t, c.Stats().Resent)
+		require.ErrorIs(t, c.Send(within(t, 5*time.Millisecond), []byte("slow")), arq.ErrUnknown)
+		assert.NoError(t, c.Send(bg, []byte("after a cancellation")))
+	})
+}
+
+func TestACEStrictTakesThePeersEarlyRepeat(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := aceDevice(t, arq.Config{Strict: true})
+		d.ask(aceData(7, "request"))
+		result := c.SendAsync(bg, []byte("reply"))
+		seq := d.hear().Payload[0]
+		assert.Equal(t, aceAck(7), d.ask(aceData(7, "request")))
+		d.say(aceAck(seq))
+		assert.NoError(t, <-result)
+	})
 }

@@ -52,7 +52,8 @@ type Config struct {
 	Logger *slog.Logger
 
 	// Strict applies the ACE document's rule: a send fails with [ErrInterrupted]
-	// if anything but its acknowledgement arrives. ACE only.
+	// if anything but its acknowledgement arrives, other than a repeat or a late
+	// answer to an earlier frame. ACE only.
 	Strict bool
 
 	// Window is how many frames may await acknowledgement: 1 by default, and at
@@ -71,8 +72,12 @@ type Config struct {
 	// To, every sender is answered, and sends go to the first one heard. KEN only.
 	From, To ken.Num
 	// MaxSeq is the number after which sequence numbers return to 1, for firmware
-	// that rolls over early. By default it is the format's highest. KEN only.
+	// that rolls over early. By default it is the format's highest. On KEN-A, with
+	// the default or 14, the peer's own frames may count to either. KEN only.
 	MaxSeq int
+	// Data is the data type of every payload sent. By default that is ASCII for
+	// 7-bit bytes, and otherwise binary. KEN-A only.
+	Data ken.DataType
 	// BusyTimeout is how long a peer may answer "busy", and take nothing, before
 	// the send fails with [ErrRefused]: 30 s by default, and for ever if negative.
 	// KEN only.
@@ -129,6 +134,10 @@ func badConfig(problem string) error {
 type Message struct {
 	Payload  []byte
 	From, To ken.Num
+	// Prime marks an empty ACE message that is the first, or whose number does not
+	// follow the last. [Config].Prime and [Conn.Ping] look like that, but so does
+	// a restarted sender's own empty message, so it is delivered all the same.
+	Prime bool
 }
 
 // Stats counts what a [Conn] has done.
@@ -140,7 +149,7 @@ type Stats struct {
 	Timeouts      int64 // waits for an answer that ran out
 	MessagesIn    int64 // messages queued for the application
 	BytesIn       int64 // payload in those
-	Duplicates    int64 // frames acknowledged again and not delivered
+	Duplicates    int64 // frames that came again, and were not delivered again
 	Deferred      int64 // frames left for the peer to repeat, for want of room
 	Dropped       int64 // unacknowledged or incomplete messages, and unusable frames
 	Connections   int64 // connections opened, by either end

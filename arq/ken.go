@@ -35,8 +35,8 @@ func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 }
 
 // kenMachine is KEN's state machine. This file makes the sender's frames,
-// ken_answer.go reads their answers, and ken_receive.go and ken_connect.go serve
-// the peer's frames.
+// ken_answer.go reads their answers, and ken_receive.go, ken_connect.go and
+// ken_unasked.go serve the peer's frames.
 type kenMachine struct {
 	*core
 	replies[ken.Frame]
@@ -48,6 +48,8 @@ type kenMachine struct {
 	noPing bool // the format or its protocol type lacks the ping flag
 	noConn bool // the protocol type lacks connection control
 	binary bool // the protocol type lacks ASCII data
+
+	eitherRange bool // the peer may count to 14 or to 127
 
 	inboxes map[route]*inbox
 	partner *inbox // the other half of the sender's connection
@@ -72,7 +74,8 @@ func newKEN(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 	m := &kenMachine{
 		core: newCore(cfg, info, numbers{1, cfg.MaxSeq}, random, now),
 		from: cfg.From, to: cfg.To, routed: cfg.To.Present(), noPing: info.Protocol == "ken-c",
-		inboxes: map[route]*inbox{}, loose: ken.Reassembler{InOrder: true, Timeout: looseTimeout},
+		eitherRange: info.Seq >= maxSeq && (cfg.MaxSeq == shortSeq || cfg.MaxSeq == maxSeq),
+		inboxes:     map[route]*inbox{}, loose: ken.Reassembler{InOrder: true, Timeout: looseTimeout},
 	}
 	m.onDown = func() {
 		if m.partner != nil {
@@ -82,9 +85,6 @@ func newKEN(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 	info.Payload *= max(1, min(info.Parts, maxSeq))
 	return m, info, nil
 }
-
-// maxSeq is the highest sequence number, and sub-frame number, of any format.
-const maxSeq = 127
 
 func checkKEN(cfg Config, info stream.Info) error {
 	outside := func(n ken.Num) bool { return n.Int() < 0 || n.Int() > info.Addr }
@@ -127,9 +127,10 @@ func (m *kenMachine) encode(s *slot) ken.Frame {
 	if s.parts > 1 {
 		f.Part, f.Parts = uint8(s.part), uint8(s.parts)
 	}
-	// Plain ASCII is what every KEN-A device reads.
-	if m.binary && len(s.payload) > 0 || slices.ContainsFunc(s.payload, func(b byte) bool { return b >= 0x80 }) {
-		f.Data = ken.Binary
+	if m.cfg.Data != 0 && len(s.payload) > 0 {
+		f.Data = m.cfg.Data
+	} else if m.binary && len(s.payload) > 0 || slices.ContainsFunc(s.payload, func(b byte) bool { return b >= 0x80 }) {
+		f.Data = ken.Binary // only where it must be: every KEN-A device reads plain ASCII
 	}
 	return f
 }

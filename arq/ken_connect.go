@@ -28,7 +28,7 @@ func (m *kenMachine) asked(f *ken.Frame, now time.Time) {
 	case len(f.Payload) > 0 && !m.sink.room():
 		m.stats.Deferred++
 		return
-	case f.Part > 1 || m.cfg.Accept != nil && !m.cfg.Accept(Message{f.Payload, f.From, f.To}):
+	case f.Part > 1 || m.cfg.Accept != nil && !m.cfg.Accept(Message{Payload: f.Payload, From: f.From, To: f.To}):
 		m.reply(f, ken.Rejected, ken.Nack)
 		return
 	}
@@ -66,7 +66,7 @@ func (m *kenMachine) accept(in *inbox, now time.Time) {
 // broken serves a request to disconnect.
 func (m *kenMachine) broken(f *ken.Frame, now time.Time) {
 	in := m.inbox(f, now)
-	verdict, mark := ken.Ack, fingerprint(f.Payload, f.Part, f.Parts)|uint64(f.Seq.Int())<<48
+	verdict, mark := ken.Ack, numberedPrint(f)
 	switch {
 	case len(f.Payload) == 0 || !in.up && mark == in.byePrint:
 	case !in.follows(f) || !in.up && m.cfg.Accept != nil:

@@ -17,6 +17,7 @@ type inbox struct {
 	lastSeq   int
 	lastPrint uint64
 	byePrint  uint64 // of the latest break, whose data a repeat must not deliver again
+	toAll     uint64 // of the latest broadcast that asked for an acknowledgement
 
 	rival  rival
 	counts bool // the sender has used a number above 1
@@ -28,9 +29,10 @@ type inbox struct {
 	used     bool   // the peer has since shown that it knows of the connection
 	doubt    bool   // the same ask came after that: a late copy, or a restart
 
-	next  int                // the number that is due, or 0 if any may come first
-	seen  [maxSeq + 1]uint64 // fingerprints of the frames taken, by number
-	ahead map[int]ken.Frame  // acknowledged, and waiting for an earlier frame
+	highest int                // where the sender's numbers return to 1, or 0 until that is known
+	next    int                // the number that is due, or 0 if any may come first
+	seen    [maxSeq + 1]uint64 // fingerprints of the frames taken, by number
+	ahead   map[int]ken.Frame  // acknowledged, and waiting for an earlier frame
 
 	joined      []byte // the message so far
 	part, parts uint8  // its last sub-frame; part is 0 between messages
@@ -43,7 +45,7 @@ func (in *inbox) open() {
 }
 
 func (in *inbox) renumber() {
-	in.next, in.doubt, in.ahead = 0, false, nil
+	in.highest, in.next, in.doubt, in.ahead = 0, 0, false, nil
 	clear(in.seen[:])
 }
 
@@ -86,4 +88,9 @@ func (in *inbox) join(f *ken.Frame) (payload []byte, whole bool) {
 	}
 	in.joined = append(in.joined, f.Payload...)
 	return in.joined, f.Part == f.Parts
+}
+
+// numberedPrint is a fingerprint that covers f's sequence number too.
+func numberedPrint(f *ken.Frame) uint64 {
+	return fingerprint(f.Payload, f.Part, f.Parts) | uint64(f.Seq.Int())<<48
 }

@@ -1,7 +1,6 @@
 package arq
 
 import (
-	"fmt"
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
@@ -12,8 +11,6 @@ const (
 	maxInboxes = 256
 	// maxJoined bounds a message, since KEN-A's ASCII frames can be of any size.
 	maxJoined = 1 << 20
-	// looseTimeout ends a message of unacknowledged sub-frames that has stalled.
-	looseTimeout = 5 * time.Second
 
 	allFeatures = ken.ElemCheck | ken.ElemSeq | ken.ElemFrom | ken.ElemTo | ken.ElemConn | ken.ElemLength | ken.ElemErrCtl
 )
@@ -27,7 +24,7 @@ func (m *kenMachine) receive(frame ken.Frame, now time.Time) {
 	m.heard(m.size(frame), now)
 	m.check, m.reports = f.Check, 0
 	if broadcast {
-		m.unasked(f, now)
+		m.overheard(f, now)
 		return
 	}
 	acknowledged := m.fromPeer(f) && m.answer(f, now)
@@ -55,7 +52,9 @@ func (m *kenMachine) addressed(f *ken.Frame) (mine, broadcast bool) {
 	if m.broadcast != nil {
 		return true, m.broadcast(*f)
 	}
-	return !differ(f.To, m.cfg.From) && !differ(f.From, m.cfg.To), f.To == ken.Broadcast && m.cfg.From.Int() != 0
+	// An end with no address may be answered at 0, and KEN-C cannot leave "to" out.
+	bystander := !m.cfg.From.Present() && m.writes == 0 && m.timer.info.Protocol != "ken-c"
+	return !differ(f.To, m.cfg.From) && !differ(f.From, m.cfg.To), f.To == ken.Broadcast && (m.cfg.From.Int() != 0 || bystander)
 }
 
 // fromPeer reports whether f may be from the end that the sender's frames go to.
@@ -185,12 +184,13 @@ func (m *kenMachine) data(f *ken.Frame, now time.Time) {
 // numbered serves a frame of a connection.
 func (m *kenMachine) numbered(in *inbox, f *ken.Frame, mark uint64, now time.Time) {
 	seq := f.Seq.Int()
-	if seq > m.seqs.count {
+	seqs, due := m.numbering(in, seq, mark)
+	if seq > seqs.count {
 		m.reply(f, 0, ken.Discontinue)
 		return
 	}
-	ahead := m.seqs.distance(in.next, seq)
-	behind := in.next != 0 && ahead >= m.seqs.count-m.seqs.count/2
+	ahead := seqs.distance(due, seq)
+	behind := in.next != 0 && ahead >= seqs.count-seqs.count/2
 	_, held := in.ahead[seq]
 	switch {
 	case held || (behind || in.next == 0) && in.seen[seq] == mark:
@@ -202,6 +202,7 @@ func (m *kenMachine) numbered(in *inbox, f *ken.Frame, mark uint64, now time.Tim
 		return
 	case behind && (in.doubt || m.cfg.Window == 1) || in.doubt && m.cfg.Window == 1:
 		in.renumber() // the peer has begun to count afresh
+		seqs, due = m.numbering(in, seq, mark)
 	case behind:
 		// No repeat, and too late to deliver: the two ends disagree.
 		if in == m.partner {
@@ -217,17 +218,19 @@ func (m *kenMachine) numbered(in *inbox, f *ken.Frame, mark uint64, now time.Tim
 		if in.ahead == nil {
 			in.ahead = map[int]ken.Frame{}
 		}
-		in.ahead[seq], in.seen[seq], m.repeatsAt = *f, mark, now
+		in.take(seq, mark, seqs, due)
+		in.ahead[seq], m.repeatsAt = *f, now
 		m.reply(f, 0, ken.Ack)
 		return
 	}
 	if !m.admissible(in, f, now) {
 		return
 	}
-	in.seen[seq], in.doubt = mark, false
+	in.take(seq, mark, seqs, due)
+	in.doubt = false
 	for next, ok := *f, true; ok; next, ok = in.ahead[in.next] {
 		delete(in.ahead, next.Seq.Int())
-		in.next = m.seqs.add(next.Seq.Int(), 1)
+		in.next = seqs.add(next.Seq.Int(), 1)
 		m.consume(in, &next)
 	}
 }
@@ -272,40 +275,6 @@ func (m *kenMachine) consume(in *inbox, f *ken.Frame) {
 		return
 	}
 	if payload, whole := in.join(f); whole {
-		m.deliver(Message{payload, f.From, f.To})
+		m.deliver(Message{Payload: payload, From: f.From, To: f.To})
 	}
-}
-
-// unasked takes data that gets no acknowledgement.
-func (m *kenMachine) unasked(f *ken.Frame, now time.Time) {
-	if len(f.Payload) == 0 && f.Parts <= 1 {
-		return
-	}
-	if in := m.inboxes[m.route(f)]; m.cfg.Accept != nil && (in == nil || !in.up) {
-		m.stats.Dropped++
-		return
-	}
-	if f.Part > 0 && f.Parts != 1 {
-		m.looseAt = now.Add(looseTimeout + time.Millisecond)
-	}
-	m.gather(m.loose.Add(*f, now), now)
-}
-
-func (m *kenMachine) gather(messages []ken.Message, now time.Time) {
-	for _, msg := range messages {
-		if len(msg.Missing) == 0 {
-			m.deliver(Message{msg.Payload, msg.From, msg.To})
-			continue
-		}
-		m.stats.Dropped++
-		m.notice(fmt.Errorf("dropped an unacknowledged message that lacks sub-frames %v", msg.Missing), now)
-	}
-}
-
-func (m *kenMachine) expire(now time.Time, final bool) time.Time {
-	if !m.looseAt.IsZero() && (final || !now.Before(m.looseAt)) {
-		m.looseAt = time.Time{}
-		m.gather(m.loose.Flush(), now)
-	}
-	return m.looseAt
 }

@@ -255,3 +255,24 @@ func TestKENMaxSeq(t *testing.T) {
 		assert.NoError(t, errors.Join(pump(c, 10, 1, func(i int) []byte { return numbered(i, 8) })...))
 	})
 }
+
+func TestKENDeliversARepeatedBroadcastOnce(t *testing.T) {
+	for _, own := range []ken.Num{0, 5} {
+		bubble(t, own.String(), func(t *testing.T) {
+			c, d := kenDevice(t, kenA, arq.Config{From: own})
+			for _, seq := range []ken.Num{3, 3, 4} {
+				d.say(ken.Frame{Seq: seq, From: 1, To: ken.Broadcast, ErrCtl: ken.Request, Payload: []byte("all")})
+			}
+			d.silence(time.Second)
+			assert.Equal(t, []string{"all", "all"}, inbox(c))
+		})
+	}
+}
+
+func TestKENADataType(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := kenDevice(t, kenA, arq.Config{Data: ken.Nibble})
+		c.SendAsync(bg, []byte{0x12, 0x03})
+		assert.Equal(t, ken.Nibble, d.hear().Data)
+	})
+}

@@ -70,14 +70,17 @@ type mailbox struct {
 
 func (b *mailbox) room() bool { return len(b.held) == 0 && len(b.frames) < b.limit }
 
-// A message's addresses and epoch lie behind its payload, in the slice's spare
-// capacity. So one channel of plain slices serves Frames, Receive and Stream.
-const labelSize = 6
+// A message's addresses, epoch and Prime lie behind its payload, in the slice's
+// spare capacity. So one channel of plain slices serves Frames, Receive and Stream.
+const labelSize = 7
 
 func (b *mailbox) deliver(m Message) bool {
 	b.buf = append(b.buf[:0], m.Payload...)
 	for _, v := range [...]uint16{uint16(m.From), uint16(m.To), *b.epoch} {
 		b.buf = binary.LittleEndian.AppendUint16(b.buf, v)
+	}
+	if b.buf = append(b.buf, 0); m.Prime {
+		b.buf[len(b.buf)-1] = 1
 	}
 	p := b.slab.Copy(b.buf)[:len(m.Payload)]
 	switch {
@@ -93,6 +96,7 @@ func (b *mailbox) deliver(m Message) bool {
 
 // unlabel reads what deliver wrote.
 func unlabel(p []byte) (m Message, epoch uint16) {
-	field := func(i int) uint16 { return binary.LittleEndian.Uint16(p[len(p):][2*i : labelSize]) }
-	return Message{p, ken.Num(field(0)), ken.Num(field(1))}, field(2)
+	label := p[len(p):][:labelSize]
+	field := func(i int) uint16 { return binary.LittleEndian.Uint16(label[2*i:]) }
+	return Message{Payload: p, From: ken.Num(field(0)), To: ken.Num(field(1)), Prime: label[labelSize-1] == 1}, field(2)
 }

@@ -61,7 +61,7 @@ func (s *sender) ack(f *slot, now time.Time) {
 	}
 	switch o := f.op; {
 	case o.linked:
-		s.wide = true
+		s.wide, s.long = true, s.long || f.seq > shortSeq
 	case o.kind == opMessage || o.kind == opPrime:
 		s.abandoned, s.unsure = 0, false
 	case o.kind == opBreak && o.done == nil && len(s.queue) > 0:
@@ -175,7 +175,7 @@ func (s *sender) clear() []*slot {
 }
 
 // open starts a connection.
-func (s *sender) open() { s.up, s.wide, s.token = true, false, 0 }
+func (s *sender) open() { s.up, s.wide, s.long, s.token = true, false, false, 0 }
 
 func (s *sender) down() {
 	if s.up {

@@ -66,6 +66,8 @@ type RALinkConn struct {
 	stats    RALinkStats
 	err      error
 	needSync bool
+	syncing  bool      // the synchronising frame is with the link
+	syncedAt time.Time // when the link last took one
 }
 
 var _ stream.Link[[]byte] = (*RALinkConn)(nil)
@@ -99,7 +101,7 @@ func RALink(link stream.Link[ralink.Frame], config RALinkConfig) *RALinkConn {
 		return c
 	}
 	c.frames = make(chan []byte, cmp.Or(config.Queue, defaultQueue))
-	c.resync()
+	c.resync(time.Time{})
 	answered := make(chan struct{})
 	c.group.Go(c.watch)
 	c.group.Go(func() { defer close(answered); c.answer() })
@@ -156,20 +158,30 @@ func (c *RALinkConn) watch() {
 	if events == nil {
 		return
 	}
+	var lostAt time.Time
 	for e := range events {
-		if d := e.Damage(); d != nil && d.Code != 0 && !c.cfg.NoErrors {
+		switch d := e.Damage(); {
+		case d != nil && d.Code != 0 && !c.cfg.NoErrors:
 			c.enqueue(ralink.Code(d.Code))
-		} else if e.Kind == stream.Restored {
-			c.resync()
+		case e.Kind == stream.Lost:
+			lostAt = e.Time
+		case e.Kind == stream.Restored:
+			c.resync(lostAt)
 		}
 		c.events.notify(e)
 	}
 }
 
-// resync has the synchronising frame sent soon, and before any more data.
-func (c *RALinkConn) resync() {
-	if !c.cfg.NoSync {
-		c.update(func() { c.needSync = true })
+// resync has the synchronising frame sent soon, and before any more data, unless
+// one has gone since lostAt or is going. A write waits for the connection, so a
+// first peer gets the frame that was sent on opening.
+func (c *RALinkConn) resync(lostAt time.Time) {
+	var need bool
+	c.update(func() {
+		need = !c.cfg.NoSync && !c.syncing && !c.syncedAt.After(lostAt)
+		c.needSync = c.needSync || need
+	})
+	if need {
 		c.enqueue(ralink.NoError)
 	}
 }
@@ -211,10 +223,17 @@ func (c *RALinkConn) inTurn(ctx context.Context, send func() error) error {
 		return notSent(ctx.Err())
 	}
 	var need bool
-	c.update(func() { need, c.needSync = c.needSync, false })
+	c.update(func() { need, c.syncing, c.needSync = c.needSync, c.needSync, false })
 	if need {
-		if err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error}); err != nil {
-			c.update(func() { c.needSync = true })
+		err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error})
+		c.update(func() {
+			if c.syncing = false; err != nil {
+				c.needSync = true
+			} else {
+				c.syncedAt = time.Now()
+			}
+		})
+		if err != nil {
 			return notSent(err)
 		}
 	}

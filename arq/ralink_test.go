@@ -103,3 +103,40 @@ func TestRALinkConcurrentSenders(t *testing.T) {
 		assert.ErrorContains(t, closing(t, arq.RALink(nil, arq.RALinkConfig{})).Err(), "arq: invalid configuration")
 	})
 }
+
+// plugged is a port whose writes wait for a connection, as a listener's do.
+type plugged struct {
+	*sim.Port
+	peer  chan struct{}
+	watch func(bool, error)
+}
+
+func (p *plugged) Watch(f func(bool, error)) { p.watch = f }
+
+func (p *plugged) Write(b []byte) (int, error) {
+	<-p.peer
+	return p.Port.Write(b)
+}
+
+func TestRALinkSynchronisesOnceForEachConnection(t *testing.T) {
+	for name, startsLost := range map[string]bool{"listener": false, "missing device": true} {
+		bubble(t, name, func(t *testing.T) {
+			a, b := newLine(t, sim.Config{}).Ends()
+			port := &plugged{Port: a, peer: make(chan struct{})}
+			c := arq.RALink(stream.Open(port, ralink.Framer{}), arq.RALinkConfig{})
+			if startsLost {
+				port.watch(false, io.EOF)
+			}
+			time.Sleep(time.Second)
+			close(port.peer)
+			for _, connected := range []bool{true, false, true} {
+				port.watch(connected, nil)
+				time.Sleep(time.Second)
+			}
+			require.NoError(t, c.Close())
+			out, err := io.ReadAll(b)
+			require.NoError(t, err)
+			assert.Equal(t, bytes.Repeat(raSync, 2), out)
+		})
+	}
+}

@@ -38,6 +38,7 @@ type sender struct {
 
 	up     bool   // a connection is open
 	wide   bool   // its first frame, which sets the numbering, was acknowledged
+	long   bool   // so was one with a number above shortSeq
 	token  int    // the number that our asks carry until one succeeds, or 0
 	epoch  uint16 // counts the connections that have ended
 	onDown func() // closes the receiving half
@@ -137,7 +138,7 @@ func (s *sender) admit() *slot {
 
 func (s *sender) canJoin(o *op) bool {
 	return o.kind == opMessage && s.wide && s.window[0].op.linked &&
-		len(s.window) < s.cfg.Window && s.first(parked) == nil
+		len(s.window) < s.width() && s.first(parked) == nil
 }
 
 func (s *sender) dequeue(o *op) {

@@ -26,6 +26,8 @@ type Stream struct {
 	conn *Conn
 	ctx  context.Context
 
+	writers     atomic.Int32 // calls of Write under way
+	closed      atomic.Bool
 	writeMu     sync.Mutex
 	chain       chain // under the Conn's mutex, as is failure
 	failure     error
@@ -51,6 +53,11 @@ func (c *Conn) Stream(ctx context.Context) *Stream {
 // Write queues p and returns without waiting for acknowledgements, so that the
 // window stays full. A failure is returned by a later Write, or by Flush or Close.
 func (s *Stream) Write(p []byte) (n int, err error) {
+	s.writers.Add(1)
+	defer s.writers.Add(-1)
+	if s.closed.Load() {
+		return 0, notSent(stream.ErrClosed)
+	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	if s.finished {
@@ -117,9 +124,15 @@ func (s *Stream) finish(ctx context.Context) error {
 	return s.fail(nil)
 }
 
+var errCutShort = fmt.Errorf("%w during a Write, so the stream has no end mark", stream.ErrClosed)
+
 // Close is CloseWrite and then [Conn.Shutdown]. To give up on a transfer, so that
-// the peer does not take it for whole, close the Conn instead.
+// the peer does not take it for whole, close the Conn instead. Close does the
+// same, and returns an error, if it finds a Write under way.
 func (s *Stream) Close() error {
+	if s.closed.Store(true); s.writers.Load() > 0 {
+		return errors.Join(errCutShort, s.conn.Close())
+	}
 	s.writeMu.Lock()
 	defer s.writeMu.Unlock()
 	if s.reader.Load() && !s.wrote {

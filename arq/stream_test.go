@@ -129,3 +129,21 @@ func TestStreamNeverPassesForWhole(t *testing.T) {
 		assert.Empty(t, inbox(b))
 	})
 }
+
+func TestStreamCloseEndsABlockedWrite(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a, b, _ := variant{open: overKEN(kenC), cfg: arq.Config{BusyTimeout: -1}}.pair(t, sim.Config{})
+		w, wrote := a.Stream(bg), make(chan error)
+		go func() {
+			_, err := w.Write(make([]byte, 1<<20))
+			wrote <- err
+		}()
+		time.Sleep(time.Minute)
+		start := time.Now()
+		assert.ErrorIs(t, w.Close(), stream.ErrClosed)
+		assert.ErrorIs(t, <-wrote, stream.ErrClosed)
+		assert.Less(t, time.Since(start), time.Second)
+		_, err := io.ReadAll(b.Stream(bg))
+		assert.ErrorIs(t, err, io.ErrUnexpectedEOF)
+	})
+}

@@ -44,25 +44,27 @@ type raLinkStage struct {
 	conn *arq.RALinkConn
 	feed *fedLink
 	wait func()
+
+	noSync bool
 }
 
 func newRALinkStage(env *cli.Env, writer *stream.Writer[proto.Frame], port *endpoint.Port, config arq.RALinkConfig) *raLinkStage {
 	feed := &fedLink{writer: writer, frames: make(chan ralink.Frame), events: make(chan stream.Event, 64)}
 	conn := arq.RALink(feed, config)
-	lost := false // a listener's first peer is not a reconnection
 	port.Watch(func(connected bool, _ error) {
-		if connected && lost {
-			feed.notify(stream.Event{Kind: stream.Restored})
+		e := stream.Event{Kind: stream.Lost, Time: time.Now()}
+		if connected {
+			e.Kind = stream.Restored
 		}
-		lost = !connected
+		feed.notify(e)
 	})
-	return &raLinkStage{conn: conn, feed: feed, wait: showEvents(env, conn.Events(), false)}
+	return &raLinkStage{conn: conn, feed: feed, wait: showEvents(env, conn.Events(), false), noSync: config.NoSync}
 }
 
 func (s *raLinkStage) send(ctx context.Context, f proto.Frame) error {
 	err := s.conn.Send(ctx, f.RALink.Payload)
-	if cutByLoss(err) {
-		s.feed.notify(stream.Event{Kind: stream.Restored})
+	if cutByLoss(err) && !s.noSync {
+		_ = s.conn.Sync(ctx) // the caller's next try may come before the port's events
 	}
 	return err
 }

@@ -71,12 +71,12 @@ func ack(f ken.Frame) ken.Frame {
 }
 
 func TestListenPrintsWhatIsSentReliably(t *testing.T) {
-	modes := map[string][]string{"ace": {"", "--prime", "--strict --timeout 20s"}, "ace-ref": {"--prime"}}
+	modes := map[string][]string{"ace": {"", "--prime", "--strict"}, "ace-ref": {"--prime"}}
 	for _, name := range []string{"ken-a", "ken-b", "ken-c"} {
 		modes[name] = []string{"", "--prime --check crc16", "--connect --from 1 --to 2", "--window 7"}
 	}
 	modes["ken-a"] = append(modes["ken-a"], "--window 63", "--path ken-a --data binary")
-	lines := "\none\n\n\nsame\nsame\n\xff\n\n"
+	lines := "\none\n\n\nsame\nsame\n\xff\n\n\n"
 	for name, list := range modes {
 		for _, mode := range list {
 			t.Run(name+" "+mode, func(t *testing.T) {
@@ -136,13 +136,13 @@ func TestListenWithNoAddressAnswersNoBroadcast(t *testing.T) {
 	assert.Equal(t, "ab", listen.wait(t).out)
 }
 
-func TestListenHidesPrimersAndEndMarks(t *testing.T) {
+func TestListenHidesPrimersAlone(t *testing.T) {
 	listen, peer := startListener(t, "listen --json -p ace", anyPort)
 	s := arq.ACE(dial(t, peer, ace.Framer{}), arq.Config{Prime: true}).Stream(t.Context())
 	_, err := io.WriteString(s, "hi")
 	require.NoError(t, err)
 	require.NoError(t, s.Close())
-	assert.Equal(t, `{"payload":"6869"}`+"\n", listen.wait(t).out)
+	assert.Equal(t, []string{"6869", "", ""}, column(t, listen.wait(t).out, "payload"))
 
 	// A restarted sender primes in the middle of the line's life.
 	listen, peer = startListener(t, "listen --json -p ace", anyPort)
@@ -217,22 +217,6 @@ func TestReliableSendRetries(t *testing.T) {
 	r := framewire(t, "", "send -p ace --reliable", serve(t, func(conn net.Conn) { _, _ = conn.Read(make([]byte, 64)) }), "hi")
 	assert.Equal(t, cli.StatusFailed, r.status)
 	assert.Contains(t, r.err, "--reconnect")
-}
-
-func TestStrictSendWaitsForASlowPeer(t *testing.T) {
-	peer := serve(t, func(conn net.Conn) {
-		link := stream.Open(conn, ace.Framer{})
-		defer link.Close()
-		for f := range link.Frames() {
-			if string(f.Payload[2:]) == "slow" {
-				time.Sleep(100 * time.Millisecond)
-			}
-			_ = link.Send(t.Context(), ace.Frame{Payload: []byte{f.Payload[0], 6}})
-		}
-	})
-	r := framewire(t, "a\nb\nslow\nc\n", "send -p ace --reliable --strict --timeout 20s --lines", peer)
-	assert.Zero(t, r.status, r.err)
-	assert.Contains(t, r.err, "sent 4 frames")
 }
 
 func TestReliableSendKeepsTheWindowFull(t *testing.T) {

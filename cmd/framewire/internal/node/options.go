@@ -52,7 +52,7 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.IntVar(&o.Window, "window", 1, "KEN: `frames` in flight, up to 7, or 63 on KEN-A; above 1 it implies --connect")
 	flags.BoolVar(&o.Connect, "connect", false, "KEN: open a connection, so that a restart of either end is noticed")
 	flags.BoolVar(&o.Prime, "prime", false, "send an empty message first, so that the next cannot be taken for a repeat")
-	flags.BoolVar(&o.Strict, "strict", false, "ACE: fail if anything but the acknowledgement arrives; implies --fixed-timeout")
+	flags.BoolVar(&o.Strict, "strict", false, "ACE: fail if anything but the acknowledgement arrives")
 	o.RegisterPath(flags)
 }
 
@@ -111,10 +111,6 @@ func (o *Options) Plan(p *proto.Protocol, role Role, from, to ken.Num) (*Plan, e
 		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
 		Prime: o.Prime, Strict: o.Strict, From: from, To: to, Linger: -1,
 	}}
-	if o.Strict {
-		// An early repeat earns a second acknowledgement, which would fail the next message.
-		plan.config.FixedTimeout = true
-	}
 	if o.Retries == 0 {
 		plan.config.Retries = -1
 	}
@@ -125,6 +121,10 @@ func (o *Options) Plan(p *proto.Protocol, role Role, from, to ken.Num) (*Plan, e
 		return nil, fmt.Errorf("--path: %w", err)
 	}
 	limits := &plan.Limits
+	if plan.guessed && !plan.config.Connect {
+		// Outside a connection any number may follow any other, so those that every format has will do.
+		plan.config.MaxSeq = min(limits.Seq, kenc.Framer{}.Limits().Seq)
+	}
 	switch widest := max(limits.Seq/2, 1); {
 	case o.Timeout <= 0 || o.Timeout > maxTimeout:
 		return nil, fmt.Errorf("--timeout is %v; it must be above 0, and 24h at most", o.Timeout)
