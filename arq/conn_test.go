@@ -281,3 +281,18 @@ func TestCancelInAWindowOnABlockedLink(t *testing.T) {
 		assert.NoError(t, <-wanted)
 	})
 }
+
+func TestZeroValuesAreClosed(t *testing.T) {
+	for _, c := range []stream.Link[[]byte]{new(arq.Conn), new(arq.RALinkConn)} {
+		assert.ErrorIs(t, c.Send(bg, []byte("x")), stream.ErrNotSent)
+		assert.ErrorIs(t, c.Err(), stream.ErrClosed)
+		assert.Nil(t, <-c.Frames())
+		assert.Zero(t, <-stream.EventsOf(c))
+		assert.NoError(t, c.Close())
+	}
+	var c arq.Conn
+	assert.ErrorIs(t, c.Connect(bg, nil), stream.ErrClosed)
+	assert.ErrorIs(t, c.Stream(bg).Close(), stream.ErrClosed)
+	assert.Zero(t, c.Stats().MessagesOut)
+	assert.Zero(t, new(arq.RALinkConn).Stats())
+}

@@ -51,6 +51,7 @@ func (e *PeerError) Error() string {
 // RALinkConn is a [stream.Link] of the payloads of RA-Link's data frames. RA-Link
 // has no acknowledgements, so nothing is sent again: a damaged frame is reported
 // to both ends, and what follows is up to them. It is safe for concurrent use.
+// The zero value is closed.
 type RALinkConn struct {
 	link   stream.Link[ralink.Frame]
 	cfg    RALinkConfig
@@ -75,8 +76,24 @@ var _ stream.Link[[]byte] = (*RALinkConn)(nil)
 // RALink runs RA-Link's link stage on link, which it owns. If config is wrong, the
 // result has already ended and Err says why.
 func RALink(link stream.Link[ralink.Frame], config RALinkConfig) *RALinkConn {
+	if link == nil {
+		return newRALink(nil, config, badConfig("the link is nil"))
+	}
+	return newRALink(link, config, checkQueue(config.Queue))
+}
+
+// orClosed returns c, or a closed RALinkConn in place of the zero value.
+func (c *RALinkConn) orClosed() *RALinkConn {
+	if c.life == nil {
+		return newRALink(nil, RALinkConfig{}, stream.ErrClosed)
+	}
+	return c
+}
+
+// newRALink starts the stage, or returns it ended if err is set.
+func newRALink(link stream.Link[ralink.Frame], config RALinkConfig, err error) *RALinkConn {
 	c := &RALinkConn{
-		link: link, cfg: config, events: newEventQueue(config.Logger), err: checkQueue(config.Queue),
+		link: link, cfg: config, events: newEventQueue(config.Logger), err: err,
 		codes: make(chan ralink.Code, 64), turn: make(chan struct{}, 1),
 	}
 	life, kill := context.WithCancel(context.Background())
@@ -90,9 +107,6 @@ func RALink(link stream.Link[ralink.Frame], config RALinkConfig) *RALinkConn {
 		}
 		return link.Close()
 	})
-	if link == nil {
-		c.err = badConfig("the link is nil")
-	}
 	if c.err != nil {
 		kill()
 		c.frames = make(chan []byte)
@@ -213,6 +227,7 @@ func (c *RALinkConn) answer() {
 
 // inTurn calls send with no other sender at work, after synchronising if that is due.
 func (c *RALinkConn) inTurn(ctx context.Context, send func() error) error {
+	c = c.orClosed()
 	if c.life.Err() != nil {
 		return notSent(c.Err())
 	}
@@ -271,11 +286,11 @@ func (c *RALinkConn) Sync(ctx context.Context) error {
 }
 
 // Frames implements [stream.Link]. A reader that falls behind holds up the link.
-func (c *RALinkConn) Frames() <-chan []byte { return c.frames }
+func (c *RALinkConn) Frames() <-chan []byte { return c.orClosed().frames }
 
 // Events returns the link's events, and a notice for each [PeerError]. The channel
 // holds 64.
-func (c *RALinkConn) Events() <-chan stream.Event { return c.events.ch }
+func (c *RALinkConn) Events() <-chan stream.Event { return c.orClosed().events.ch }
 
 // Info returns the link's.
 func (c *RALinkConn) Info() stream.Info {
@@ -288,6 +303,7 @@ func (c *RALinkConn) Info() stream.Info {
 
 // Stats returns the counts so far.
 func (c *RALinkConn) Stats() (stats RALinkStats) {
+	c = c.orClosed()
 	c.update(func() { stats = c.stats })
 	stats.EventsDropped = c.events.lost()
 	return stats
@@ -295,9 +311,10 @@ func (c *RALinkConn) Stats() (stats RALinkStats) {
 
 // Err implements [stream.Link].
 func (c *RALinkConn) Err() (err error) {
+	c = c.orClosed()
 	c.update(func() { err = c.err })
 	return err
 }
 
 // Close implements [stream.Link].
-func (c *RALinkConn) Close() error { return c.close() }
+func (c *RALinkConn) Close() error { return c.orClosed().close() }

@@ -17,8 +17,8 @@ import (
 // frame short enough to cross a noisy line.
 const streamChunk = 127
 
-// Stream is a [Conn] seen as an [io.ReadWriteCloser]. Bytes travel as plain
-// messages of one frame each, and two empty messages mark the end.
+// Stream is a [Conn] seen as an [io.ReadWriteCloser], made by [Conn.Stream]. Bytes
+// travel as plain messages of one frame each, and two empty ones mark the end.
 //
 // A stream has no gaps: after one failure nothing more is written, and if the
 // connection is reset part of the way, both ends get [ErrReset].
@@ -47,7 +47,7 @@ type Stream struct {
 // Stream returns c as a byte stream, every call on which ctx bounds. Make one for
 // a Conn, and do not send or receive messages beside it.
 func (c *Conn) Stream(ctx context.Context) *Stream {
-	return &Stream{conn: c, ctx: ctx}
+	return &Stream{conn: c.orClosed(), ctx: ctx}
 }
 
 // Write queues p and returns without waiting for acknowledgements, so that the

@@ -32,6 +32,20 @@ func (k Kind) String() string {
 // Error returns the same as String.
 func (k Kind) Error() string { return k.String() }
 
+// MarshalText returns the name that String does.
+func (k Kind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
+// UnmarshalText reads a name that String gives.
+func (k *Kind) UnmarshalText(text []byte) error {
+	for kind := range TooLong + 1 {
+		if kind.String() == string(text) {
+			*k = kind
+			return nil
+		}
+	}
+	return fmt.Errorf("framers: %q is not a kind of damage", text)
+}
+
 // Fault is a decoder's verdict on bytes that are not a frame. Declare faults once
 // and return their addresses, so that garbage costs no allocations.
 //

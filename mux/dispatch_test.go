@@ -44,6 +44,10 @@ func TestDispatcher(t *testing.T) {
 		assert.ErrorIs(t, d.Serve(ctx, l), context.DeadlineExceeded)
 		assert.Equal(t, []string{"five a", "default c", "lost"}, got)
 		assert.Equal(t, mux.DispatchStats{Handled: 2, Unhandled: 1}, d.Stats())
+		l.in = make(chan ken.Frame, 1)
+		l.in <- addressed(7, 1, "d")
+		assert.Equal(t, l.Err(), d.Poll(l))
+		assert.Equal(t, "default d", got[3])
 		assert.False(t, new(mux.Dispatcher[int, string]).Dispatch("the zero value works"))
 	})
 }

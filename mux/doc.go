@@ -11,6 +11,8 @@
 // A view that cannot be made, because its address is taken or out of range, has
 // already ended when it is returned, and its Err says why.
 //
+// Views come only from a Mux: their zero values are of no use.
+//
 // Address 0 stands for "no address", as the one master of a bus may have, or both
 // ends of a cable. It is left out of the frames that are sent.
 //

@@ -16,12 +16,14 @@ import (
 // is made, and ends, with all its views, when the link does.
 //
 // Frames that one local node sends go to the link, not to the other local nodes.
+// The zero value is closed.
 type Mux struct {
 	link   stream.Link[ken.Frame]
 	info   stream.Info // the link's own, not narrowed to the path
 	config Config
 	turns  *turns
 	events *queue[stream.Event]
+	setUp  sync.Once
 	start  sync.Once
 	stop   chan struct{}
 	reader sync.WaitGroup
@@ -73,10 +75,17 @@ func NewWith(link stream.Link[ken.Frame], config Config) *Mux {
 	if err != nil {
 		config = Config{}
 	}
-	m := &Mux{
-		link: link, info: stream.InfoOf(link), config: config.withDefaults(),
-		events: newQueue[stream.Event](64), stop: make(chan struct{}), views: map[*view]struct{}{},
-	}
+	m := new(Mux)
+	m.setUp.Do(func() { m.init(link, config, err) })
+	return m
+}
+
+// ready makes a zero Mux a closed one.
+func (m *Mux) ready() { m.setUp.Do(func() { m.init(nil, Config{}, stream.ErrClosed) }) }
+
+func (m *Mux) init(link stream.Link[ken.Frame], config Config, err error) {
+	m.link, m.info, m.config = link, stream.InfoOf(link), config.withDefaults()
+	m.events, m.stop, m.views = newQueue[stream.Event](64), make(chan struct{}), map[*view]struct{}{}
 	m.turns = newTurns(link, m.info, m.config)
 	m.close = sync.OnceValue(func() (err error) {
 		m.end(stream.ErrClosed)
@@ -92,7 +101,6 @@ func NewWith(link stream.Link[ken.Frame], config Config) *Mux {
 	if err != nil {
 		m.end(err)
 	}
-	return m
 }
 
 // Node returns the view of a local address. It receives broadcasts, and frames
@@ -201,13 +209,20 @@ func (m *Mux) end(err error) {
 
 // Events returns the link's events, and a notice that matches [ErrOverflow] when
 // a view starts to drop frames. It holds 64.
-func (m *Mux) Events() <-chan stream.Event { return m.events.items }
+func (m *Mux) Events() <-chan stream.Event {
+	m.ready()
+	return m.events.items
+}
 
 // Info returns the link's Info, narrowed to [Config].Path.
-func (m *Mux) Info() stream.Info { return m.config.narrow(m.info) }
+func (m *Mux) Info() stream.Info {
+	m.ready()
+	return m.config.narrow(m.info)
+}
 
 // Err returns nil until the mux ends, and then why it did.
 func (m *Mux) Err() error {
+	m.ready()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	return m.err
@@ -215,6 +230,7 @@ func (m *Mux) Err() error {
 
 // Stats returns the counts so far.
 func (m *Mux) Stats() Stats {
+	m.ready()
 	_, events := m.events.counts()
 	return Stats{
 		FramesIn: m.framesIn.Load(), FramesOut: m.framesOut.Load(), Unclaimed: m.unclaimed.Load(),
@@ -224,4 +240,7 @@ func (m *Mux) Stats() Stats {
 
 // Close ends every view and closes the link. Frames already in a view's channel
 // can still be read.
-func (m *Mux) Close() error { return m.close() }
+func (m *Mux) Close() error {
+	m.ready()
+	return m.close()
+}

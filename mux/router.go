@@ -40,7 +40,9 @@ type RouterConfig struct {
 // Router passes KEN frames between links, of the same format or not. It learns
 // which link an address is on from the frames that it sends. Broadcasts and frames
 // for unknown addresses go to every link but the one they came from.
+// The zero value has the default configuration.
 type Router struct {
+	setUp  sync.Once
 	config RouterConfig
 	events *queue[stream.Event]
 	close  func() error
@@ -107,24 +109,33 @@ func NewRouter() *Router { return NewRouterWith(RouterConfig{}) }
 // NewRouterWith is [NewRouter] with a configuration. If that is wrong, the router
 // has already ended, and Err and Add say why.
 func NewRouterWith(config RouterConfig) *Router {
+	r := new(Router)
+	r.setUp.Do(func() { r.init(config) })
+	return r
+}
+
+func (r *Router) ready() { r.setUp.Do(func() { r.init(RouterConfig{}) }) }
+
+func (r *Router) init(config RouterConfig) {
 	err := errors.Join(inRange("Queue", config.Queue, maxQueue), inRange("MaxAge", config.MaxAge, 1<<63-1),
 		inRange("LoopWindow", max(config.LoopWindow, 0), maxDuration))
 	config.MaxAge, config.Queue = cmp.Or(config.MaxAge, 5*time.Minute), cmp.Or(config.Queue, 256)
-	r := &Router{config: config, events: newQueue[stream.Event](64), err: err, loops: loops{
+	r.config, r.events, r.err = config, newQueue[stream.Event](64), err
+	r.loops = loops{
 		seed: maphash.MakeSeed(), window: cmp.Or(config.LoopWindow, 500*time.Millisecond),
 		new: map[uint64]sighting{}, old: map[uint64]sighting{},
-	}}
+	}
 	r.close = sync.OnceValue(r.shutDown)
 	if err != nil {
 		_ = r.close()
 	}
-	return r
 }
 
 // Add starts to route for link, under a name for reports, with static routes to
 // the addresses given. The router then owns link, and removes it, routes and all,
 // when it ends. After an error, link is still the caller's.
 func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*RouterLink, error) {
+	r.ready()
 	if link == nil {
 		return nil, errors.New("mux: the link is nil")
 	}
@@ -241,6 +252,7 @@ func (r *Router) plan(hops []hop, p *RouterLink, f ken.Frame, slab *framers.Slab
 
 // Routes returns the routes in force, in order of address.
 func (r *Router) Routes() []Route {
+	r.ready()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var routes []Route
@@ -256,10 +268,14 @@ func (r *Router) Routes() []Route {
 // notices: of a loop ([ErrLoop]), of a full queue ([ErrOverflow]), and of each
 // frame that a link refused (a *framers.FieldError) or failed to send. Every Err
 // is a [*LinkError]. The channel holds 64.
-func (r *Router) Events() <-chan stream.Event { return r.events.items }
+func (r *Router) Events() <-chan stream.Event {
+	r.ready()
+	return r.events.items
+}
 
 // Stats returns the counts so far, those of links that are gone included.
 func (r *Router) Stats() RouterStats {
+	r.ready()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	stats := r.stats
@@ -289,6 +305,7 @@ func (r *Router) Flush(ctx context.Context) error {
 
 // Err returns nil until the router is closed. It does not end with its links.
 func (r *Router) Err() error {
+	r.ready()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	return r.err
@@ -296,7 +313,10 @@ func (r *Router) Err() error {
 
 // Close closes every link. Frames still waiting are dropped and counted: call
 // Flush first.
-func (r *Router) Close() error { return r.close() }
+func (r *Router) Close() error {
+	r.ready()
+	return r.close()
+}
 
 func (r *Router) shutDown() error {
 	r.mu.Lock()

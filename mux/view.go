@@ -35,6 +35,7 @@ type ViewStats struct {
 }
 
 func (m *Mux) newView() *view {
+	m.ready()
 	v := &view{
 		mux: m, frames: newQueue[ken.Frame](m.config.Queue), events: newQueue[stream.Event](16),
 		ordinary: make(chan *ticket, 1), urgent: make(chan *ticket, 1),

@@ -112,6 +112,9 @@ func (k EventKind) String() string {
 	return fmt.Sprintf("event(%d)", uint8(k))
 }
 
+// MarshalText returns the name that String does.
+func (k EventKind) MarshalText() ([]byte, error) { return []byte(k.String()), nil }
+
 // Event is something that happened beside the frames. Nobody has to read events,
 // and they never block: when their channel is full they are counted and dropped.
 // The channel is closed when the link ends.

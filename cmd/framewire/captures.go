@@ -56,7 +56,7 @@ func (o *captureOptions) open(in *cli.Input) (*captureFile, error) {
 	case errors.Is(err, cli.ErrInterrupted):
 		return nil, err
 	case err != nil:
-		return nil, cli.Usagef("%s: %w", in.Name, err)
+		return nil, cli.Usage(fmt.Errorf("%s: %w", in.Name, err))
 	}
 	return &captureFile{Reader: r, name: in.Name, only: o.stream}, nil
 }
@@ -87,15 +87,15 @@ func (c *captureFile) chosen(stream string) bool {
 func (c *captureFile) failure(err error) error {
 	switch {
 	case errors.Is(err, capture.ErrAmbiguous):
-		return cli.Usagef("%s: %w", c.name, err)
+		return cli.Usage(fmt.Errorf("%s: %w", c.name, err))
 	case !errors.Is(err, io.EOF):
 		return fmt.Errorf("%s: %w", c.name, err)
 	case c.only == "" || slices.ContainsFunc(c.streams, c.chosen):
 		return io.EOF
 	case strings.Join(c.streams, "") == "":
-		return cli.Usagef("%s has no named streams; leave out --stream", c.name)
+		return cli.Usage(fmt.Errorf("%s has no named streams; leave out --stream", c.name))
 	}
-	return cli.Usagef("%s has no stream %q, only %q", c.name, c.only, c.streams)
+	return cli.Usage(fmt.Errorf("%s has no stream %q, only %q", c.name, c.only, c.streams))
 }
 
 // fileArgument returns a command's optional FILE, with "-" for standard input.
@@ -104,7 +104,7 @@ func fileArgument(env *cli.Env, args []string) string {
 		return args[0]
 	}
 	if env.InTerminal {
-		env.Notef("reading standard input: paste a capture, then press Enter and Ctrl-D")
+		env.Note("reading standard input: paste a capture, then press Enter and Ctrl-D")
 	}
 	return "-"
 }

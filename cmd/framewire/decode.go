@@ -58,9 +58,9 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	case err != nil:
 		return cli.Usage(err)
 	case o.skip < 0:
-		return cli.Usagef("--skip cannot be negative")
+		return cli.Usage(errors.New("--skip cannot be negative"))
 	case len(args) > 0 && endpoint.Named(args[0]):
-		return cli.Usagef("%s is an endpoint, not a capture; framewire monitor reads those", args[0])
+		return cli.Usage(fmt.Errorf("%s is an endpoint, not a capture; framewire monitor reads those", args[0]))
 	}
 	printer, err := report.New(env, p, o.report)
 	if err != nil {
@@ -87,7 +87,7 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	}
 	in.Bar.Close()
 	if n := file.Titles(); n > 0 {
-		env.Notef("skipped %s before the data", cli.Count(n, "title line"))
+		env.Note(fmt.Sprintf("skipped %s before the data", cli.Count(n, "title line")))
 	}
 	switch totals := printer.Totals; {
 	case cli.Status(err) == cli.StatusUsage:
@@ -97,7 +97,7 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	case o.report.Quiet:
 		fmt.Fprintln(env.Out, totals)
 	default:
-		env.Notef("%v", totals)
+		env.Note(fmt.Sprintf("%v", totals))
 	}
 	if err != nil {
 		return err
@@ -233,13 +233,13 @@ func suggest(env *cli.Env, p *proto.Protocol, totals report.Totals, sample []byt
 	same := best.ID == p.ID && best.Variant == p.Variant && (p.Check == 0 || p.Check.String() == best.Check)
 	switch {
 	case ok && best.Unverified():
-		env.Notef("This is framed as %v, but no known checksum matches; --explain shows the values expected.", best.ID)
+		env.Note(fmt.Sprintf("This is framed as %v, but no known checksum matches; --explain shows the values expected.", best.ID))
 	case ok && !same:
-		env.Notef("This looks like %s. Try: %s", describe(best), best.Flags())
+		env.Note(fmt.Sprintf("This looks like %s. Try: %s", describe(best), best.Flags()))
 	case ok || !mostly || totals.Frames > 0 && len(sample) < 256:
 	case detect.IsText(sample):
-		env.Notef("This is plain text. If it spells out bytes, name the notation with --format.")
+		env.Note("This is plain text. If it spells out bytes, name the notation with --format.")
 	case len(sample) >= 64:
-		env.Notef("No other protocol fits either. Check the baud rate, parity and wiring.")
+		env.Note("No other protocol fits either. Check the baud rate, parity and wiring.")
 	}
 }

@@ -180,6 +180,7 @@ type failingWriter struct{ err error }
 func (w failingWriter) Write([]byte) (int, error) { return 0, w.err }
 
 func TestOutputFailures(t *testing.T) {
+	t.Parallel()
 	for _, line := range []string{"decode -p ace --format raw", "monitor -p ace -", "send -p ace -"} {
 		for failure, want := range map[error]int{syscall.EPIPE: cli.StatusOK, syscall.ENOSPC: cli.StatusFailed} {
 			silence, _ := silentInput(t)

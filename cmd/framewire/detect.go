@@ -76,13 +76,13 @@ func (o *detectOptions) run(ctx context.Context, env *cli.Env, name string) erro
 	live := endpoint.Named(name)
 	switch {
 	case o.duration <= 0:
-		return cli.Usagef("--duration must be more than 0")
+		return cli.Usage(errors.New("--duration must be more than 0"))
 	case live && o.capture.flags() != "":
-		return cli.Usagef("--format, --stream and --sample-rate are for a capture, and %s is an endpoint", name)
+		return cli.Usage(fmt.Errorf("--format, --stream and --sample-rate are for a capture, and %s is an endpoint", name))
 	case live:
 		d, err = o.listen(ctx, env, name)
 	case o.endpoint != endpoint.Options{}:
-		return cli.Usagef("--record and --reconnect are for an endpoint, not a capture")
+		return cli.Usage(errors.New("--record and --reconnect are for an endpoint, not a capture"))
 	default:
 		d, err = o.read(ctx, env, name)
 	}
@@ -145,7 +145,7 @@ func (o *detectOptions) read(ctx context.Context, env *cli.Env, path string) (d 
 	if err = unlessEOF(err); err == nil || cli.Status(err) == cli.StatusUsage {
 		return d, err
 	}
-	env.Notef("%v; judging what came before", err)
+	env.Note(fmt.Sprintf("%v; judging what came before", err))
 	return d, nil
 }
 
@@ -181,7 +181,7 @@ func (o *detectOptions) listen(ctx context.Context, env *cli.Env, name string) (
 		}
 	}
 	if err != nil && !errors.Is(err, io.EOF) && !errors.Is(err, transport.ErrClosed) {
-		env.Notef("%v; judging what came before", err)
+		env.Note(fmt.Sprintf("%v; judging what came before", err))
 	}
 	return d, port.Close()
 }

@@ -49,7 +49,7 @@ func (o *encodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	case err != nil:
 		return cli.Usage(err)
 	case o.json && (len(args) > 0 || o.hex):
-		return cli.Usagef("--json reads records from standard input, and takes no PAYLOAD or --hex; for a file, use < FILE")
+		return cli.Usage(errors.New("--json reads records from standard input, and takes no PAYLOAD or --hex; for a file, use < FILE"))
 	case o.json:
 		return o.encodeRecords(ctx, env, p)
 	}
@@ -79,7 +79,7 @@ func (o *encodeOptions) encodeRecords(ctx context.Context, env *cli.Env, p *prot
 		switch {
 		case errors.Is(err, io.EOF):
 			if n := records.Skipped(); n > 0 {
-				env.Notef("skipped %s", cli.Count(n, "damage record"))
+				env.Note(fmt.Sprintf("skipped %s", cli.Count(n, "damage record")))
 			}
 			return nil
 		case err != nil:

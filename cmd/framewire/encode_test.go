@@ -14,6 +14,7 @@ import (
 )
 
 func TestVectors(t *testing.T) {
+	t.Parallel()
 	for _, id := range proto.All.List() {
 		p := " -p " + id.String()
 		for line := range strings.Lines(readFile(t, "../../framers/testdata", id.String()+".jsonl")) {

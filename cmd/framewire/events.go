@@ -1,6 +1,8 @@
 package main
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io"
@@ -18,15 +20,15 @@ type notes struct {
 	count int
 }
 
-func (n *notes) printf(format string, args ...any) {
+func (n *notes) note(line string) {
 	const lines, period = 5, 10 * time.Second
 	if time.Since(n.since) > period {
 		n.since, n.count = time.Now(), 0
 	}
 	if n.count++; n.count <= lines {
-		n.env.Notef(format, args...)
+		n.env.Note(line)
 	} else if n.count == lines+1 {
-		n.env.Notef("(more of these are only counted for now)")
+		n.env.Note("(more of these are only counted for now)")
 	}
 }
 
@@ -39,9 +41,9 @@ func showEvents(env *cli.Env, events <-chan stream.Event, damage bool) (wait fun
 		notices, damages := notes{env: env}, notes{env: env}
 		for e := range events {
 			if e.Kind == stream.Notice {
-				notices.printf("%v", e.Err)
+				notices.note(e.Err.Error())
 			} else if e.Kind == stream.Damaged && damage {
-				damages.printf("! %v", e.Err)
+				damages.note(fmt.Sprintf("! %v", e.Err))
 			}
 		}
 	}()
@@ -59,10 +61,21 @@ func linkFailure(err error) error {
 	return err
 }
 
+// cutShort returns what to tell the user of work that ctx or err ended early.
+func cutShort(ctx context.Context, err error) error {
+	switch {
+	case ctx.Err() != nil:
+		return cli.ErrInterrupted
+	case errors.Is(err, io.EOF):
+		return errPeerLeft
+	}
+	return cmp.Or(linkFailure(err), err)
+}
+
 // needsOwnEndpoint refuses "-" to a command that both transmits and prints.
 func needsOwnEndpoint(name string) error {
 	if name == "-" {
-		return cli.Usagef("the endpoint - would mix frames with the results on standard output; use another")
+		return cli.Usage(errors.New("the endpoint - would mix frames with the results on standard output; use another"))
 	}
 	return nil
 }

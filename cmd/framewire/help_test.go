@@ -3,6 +3,7 @@ package main
 import (
 	"io"
 	"net"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strings"
@@ -40,23 +41,30 @@ var endless = []string{"monitor", "listen", "route"}
 // wantsAnswers matches the examples whose device must be a node.
 var wantsAnswers = regexp.MustCompile(`ping|scan|--reliable`)
 
+// fileName matches the files that examples read and write.
+var fileName = regexp.MustCompile(`^\w+\.[a-z]+$`)
+
 // TestHelpExamples runs each line of each command's examples, with a real pty
 // for /dev/ttyUSB0 and a loopback server for tcp://localhost:4000.
 func TestHelpExamples(t *testing.T) {
+	t.Parallel()
 	_, env := cli.New(t.Context(), cli.Streams{Getenv: noEnvironment})
 	defer env.Out.Close()
+	var running sync.WaitGroup
+	defer running.Wait()
 	var walk func(cmd *cobra.Command)
 	walk = func(cmd *cobra.Command) {
-		t.Run(cmd.Name(), func(t *testing.T) {
-			require.NotEmpty(t, cmd.Example, "every command needs an example")
-			require.Contains(t, exampleOutput, cmd.Name(), "say in exampleOutput what its examples print")
-			help := succeed(t, "", strings.TrimPrefix(cmd.CommandPath(), "framewire")+" --help")
-			for line := range strings.Lines(cmd.Example) {
-				assert.Contains(t, help, line)
-				assert.Contains(t, line, cmd.CommandPath())
-				t.Run("", func(t *testing.T) { assert.Regexp(t, exampleOutput[cmd.Name()], runExample(t, line), line) })
-			}
-		})
+		require.NotEmpty(t, cmd.Example, "%s: every command needs an example", cmd.Name())
+		require.Contains(t, exampleOutput, cmd.Name(), "say in exampleOutput what its examples print")
+		name, help := cmd.Name(), succeed(t, "", strings.TrimPrefix(cmd.CommandPath(), "framewire")+" --help")
+		for line := range strings.Lines(cmd.Example) {
+			assert.Contains(t, help, line)
+			assert.Contains(t, line, cmd.CommandPath())
+			// Examples mostly wait, so all run at once, however few cores there are.
+			running.Go(func() {
+				t.Run(name, func(t *testing.T) { assert.Regexp(t, exampleOutput[name], runExample(t, line), line) })
+			})
+		}
 		for _, sub := range cmd.Commands() {
 			walk(sub)
 		}
@@ -67,17 +75,18 @@ func TestHelpExamples(t *testing.T) {
 // runExample is a shell that knows echo, "|" and "<". It returns all that the last command printed.
 func runExample(t *testing.T, line string) string {
 	frames := readFile(t, captures, "raw.bin")
-	t.Chdir(t.TempDir())
-	writeFile(t, "capture.txt", readFile(t, captures, "spaced.txt"))
-	writeFile(t, "commands.txt", "start\nstop\n")
-	writeFile(t, "firmware.bin", strings.Repeat("\xff", 300))
-	succeed(t, frames, "monitor -p ken-c --record session.pcapng -")
+	dir := t.TempDir()
+	in := func(name string) string { return filepath.Join(dir, name) }
+	writeFile(t, in("capture.txt"), readFile(t, captures, "spaced.txt"))
+	writeFile(t, in("commands.txt"), "start\nstop\n")
+	writeFile(t, in("firmware.bin"), strings.Repeat("\xff", 300))
+	succeed(t, frames, "monitor -p ken-c - --record", in("session.pcapng"))
 
 	var last result
 	for stage := range strings.SplitSeq(strings.TrimSpace(line), " | ") {
 		stage, path, redirected := strings.Cut(stage, " < ")
 		if redirected {
-			last.out = readFile(t, path)
+			last.out = readFile(t, in(path))
 		}
 		words := strings.Fields(stage)
 		if words[0] == "echo" {
@@ -86,9 +95,12 @@ func runExample(t *testing.T, line string) string {
 		}
 		require.Equal(t, "framewire", words[0])
 		for i, word := range words {
-			if word == "/dev/ttyUSB0" && wantsAnswers.MatchString(stage) {
+			switch {
+			case word == "/dev/ttyUSB0" && wantsAnswers.MatchString(stage):
 				_, words[i] = startListener(t, "listen -p ken-c --check crc16 --addr 5 --window 7", "pty")
-			} else {
+			case fileName.MatchString(word):
+				words[i] = in(word)
+			default:
 				words[i] = exampleEndpoint(t, word, frames)
 			}
 		}

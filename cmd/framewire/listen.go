@@ -95,7 +95,7 @@ func (o *listenOptions) run(ctx context.Context, env *cli.Env, name string) erro
 		return err
 	}
 	totals, err := serve(ctx, port)
-	env.Notef("received %v; %s", &o.out, totals)
+	env.Note(fmt.Sprintf("received %v; %s", &o.out, totals))
 	return cmp.Or(err, port.Close())
 }
 
@@ -139,7 +139,7 @@ func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port, p *pro
 		for _, m := range messages {
 			if len(m.Missing) > 0 {
 				lost++
-				o.out.Env.Notef("dropped a message that lacks sub-frames %v", m.Missing)
+				o.out.Env.Note(fmt.Sprintf("dropped a message that lacks sub-frames %v", m.Missing))
 			} else if len(m.Payload) > 0 {
 				o.out.Print(arq.Message{Payload: m.Payload, From: m.From})
 			}

@@ -3,6 +3,8 @@ package main
 import (
 	"cmp"
 	"context"
+	"errors"
+	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -51,7 +53,7 @@ func (o *monitorOptions) run(ctx context.Context, env *cli.Env, name string) err
 		return cli.Usage(err)
 	}
 	if o.count < 0 || o.duration < 0 {
-		return cli.Usagef("--count and --duration cannot be negative")
+		return cli.Usage(errors.New("--count and --duration cannot be negative"))
 	}
 	printer, err := report.New(env, p, o.report)
 	if err != nil {
@@ -67,7 +69,7 @@ func (o *monitorOptions) run(ctx context.Context, env *cli.Env, name string) err
 		defer cancel()
 	}
 	sample, err := watch(ctx, port, p, printer, o.count)
-	env.Notef("%v", printer.Totals)
+	env.Note(fmt.Sprintf("%v", printer.Totals))
 	if printer.DamagedBytes > 0 {
 		suggest(env, p, printer.Totals, sample)
 	}

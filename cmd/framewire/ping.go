@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"strings"
 	"time"
 
@@ -133,21 +132,17 @@ func (o *pingOptions) run(ctx context.Context, env *cli.Env, name string) error 
 	var trips roundTrips
 	err = o.ping(ctx, env, n, to, &trips)
 	_ = n.Close() // the port's error is taken below
-	env.Notef("%v", trips)
+	env.Note(fmt.Sprintf("%v", trips))
 	switch {
 	case ctx.Err() != nil && o.count == 0 && trips.sent > 0:
-	case ctx.Err() != nil:
-		return cli.ErrInterrupted
-	case errors.Is(err, io.EOF):
-		return errPeerLeft
-	case err != nil:
-		return cmp.Or(linkFailure(err), err)
+	case ctx.Err() != nil || err != nil:
+		return cutShort(ctx, err)
 	}
 	switch trips.answered {
 	case trips.sent:
 		return port.Close()
 	case 0:
-		env.Notef("%s", strings.Join(plan.Advice(false), "\n"))
+		env.Note(strings.Join(plan.Advice(false), "\n"))
 	}
 	return cli.ErrReported
 }
@@ -159,7 +154,7 @@ func (o *pingOptions) ping(ctx context.Context, env *cli.Env, n *node.Node, to k
 			trips.add(rtt)
 			o.printAnswer(env, to, rtt)
 		case errors.Is(err, stream.ErrNoReply):
-			env.Notef("no answer from %s within %v", peerName(to), o.node.Timeout)
+			env.Note(fmt.Sprintf("no answer from %s within %v", peerName(to), o.node.Timeout))
 		default:
 			return err
 		}

@@ -46,7 +46,7 @@ type portRecord struct {
 
 func printPorts(env *cli.Env, ports []transport.PortInfo, asJSON bool) error {
 	if len(ports) == 0 {
-		env.Notef("no serial ports found; check that the adapter is plugged in and has a driver")
+		env.Note("no serial ports found; check that the adapter is plugged in and has a driver")
 		return nil
 	}
 	if asJSON {

@@ -71,6 +71,7 @@ func relay(a, b io.ReadWriteCloser, wrap func(r io.Reader, direction uint64) io.
 }
 
 func TestTwoProcessesMoveAMegabyteThroughNoise(t *testing.T) {
+	t.Parallel()
 	data := randomText(1 << 20)
 	if info, ok := debug.ReadBuildInfo(); testing.Short() || ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		data = data[:100_000]
@@ -108,6 +109,7 @@ func TestTwoProcessesMoveAMegabyteThroughNoise(t *testing.T) {
 }
 
 func TestReliableSendCarriesOnAcrossDroppedSockets(t *testing.T) {
+	t.Parallel()
 	data := randomText(30_000)
 	for _, flags := range []string{"-p ace", "-p ken-a", "-p ken-c --check crc16 --window 7"} {
 		t.Run(flags, func(t *testing.T) {

@@ -84,12 +84,12 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *proto.Pr
 	<-gone
 	shown()
 
-	env.Notef("acknowledged %s, %s; sent %s, %d of them again", cli.Count(d.acked, "message"), cli.Count(d.bytes, "byte"),
-		cli.Count(n.Wire().FramesOut, "frame"), n.Stats().Resent)
+	env.Note(fmt.Sprintf("acknowledged %s, %s; sent %s, %d of them again", cli.Count(d.acked, "message"), cli.Count(d.bytes, "byte"),
+		cli.Count(n.Wire().FramesOut, "frame"), n.Stats().Resent))
 	if o.wait > 0 {
-		env.Notef("received %v", &replies)
+		env.Note(fmt.Sprintf("received %v", &replies))
 	} else if replies.Count > 0 {
-		env.Notef("received %v; add --wait to see replies", &replies)
+		env.Note(fmt.Sprintf("received %v; add --wait to see replies", &replies))
 	}
 	if err != nil {
 		return d.explain(ctx, err)
@@ -100,7 +100,7 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *proto.Pr
 // whole returns a PAYLOAD argument as input.
 func whole(env *cli.Env, payload []byte, size int) <-chan messages.Message {
 	if len(payload) > size {
-		env.Notef("a message holds %d bytes here, so this payload goes as several", size)
+		env.Note(fmt.Sprintf("a message holds %d bytes here, so this payload goes as several", size))
 	}
 	input := make(chan messages.Message, 1)
 	input <- messages.Message{Payload: payload}
@@ -239,19 +239,15 @@ func (d *delivery) settle(err error) error {
 func (d *delivery) explain(ctx context.Context, err error) error {
 	var advice []string
 	switch {
-	case ctx.Err() != nil:
-		err = cli.ErrInterrupted
-	case errors.Is(err, io.EOF):
-		err = errPeerLeft
+	case ctx.Err() != nil || errors.Is(err, io.EOF):
 	case errors.Is(err, stream.ErrNoReply):
 		advice = d.plan.Advice(d.node.Wire().FramesIn > 0)
 	case errors.Is(err, errors.ErrUnsupported) && d.node.Stats().Connections == 0:
 		advice = []string{"Simple firmware may take only plain --reliable, without --connect or --window, or no --reliable at all."}
 	case errors.Is(err, arq.ErrDiscontinued) || errors.Is(err, arq.ErrReset):
 		advice = []string{"The peer may have restarted. Give both ends the same --window and --path."}
-	default:
-		err = cmp.Or(linkFailure(err), err)
 	}
+	err = cutShort(ctx, err)
 	if d.failed == nil {
 		return errors.New(strings.Join(append([]string{err.Error()}, advice...), "\n"))
 	}

@@ -112,7 +112,8 @@ func TestListenServesAHandWrittenPeer(t *testing.T) {
 		ask(5, 5, "D", 2, 2)
 		for _, seq := range []ken.Num{3, 3, 4, 5} {
 			f := nextFrame(t, link)
-			assert.Equal(t, []any{seq, ken.Num(5), ken.Num(1), ken.Ack}, []any{f.Seq, f.From, f.To, f.ErrCtl}, name)
+			assert.Equal(t, []ken.Num{seq, 5, 1}, []ken.Num{f.Seq, f.From, f.To}, name)
+			assert.Equal(t, ken.Ack, f.ErrCtl, name)
 		}
 		if name == "ken-a" {
 			require.NoError(t, link.Send(t.Context(), ken.Frame{To: 5, FeatureRequest: true}))
@@ -188,6 +189,7 @@ func TestRALinkErrors(t *testing.T) {
 }
 
 func TestReliableSendSaysWhatFailed(t *testing.T) {
+	t.Parallel()
 	heard := make(chan string, 16)
 	peer := firmware(t, func(f ken.Frame) []ken.Frame {
 		if heard <- string(f.Payload); string(f.Payload) == "c" {
@@ -207,6 +209,7 @@ func TestReliableSendSaysWhatFailed(t *testing.T) {
 }
 
 func TestReliableSendRetries(t *testing.T) {
+	t.Parallel()
 	silent := firmware(t, func(ken.Frame) []ken.Frame { return nil })
 	for _, retries := range []int{0, 2} {
 		r := framewire(t, "", fmt.Sprint("send -p ken-c --reliable --timeout 10ms --retries ", retries), silent, "hi")
@@ -256,6 +259,7 @@ func TestReliableSendPrintsReplies(t *testing.T) {
 }
 
 func TestPingAndScan(t *testing.T) {
+	t.Parallel()
 	for name, addr := range map[string]string{"ken-a": "100", "ken-b": "15", "ken-c": "7"} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()

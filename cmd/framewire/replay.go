@@ -50,7 +50,7 @@ file. Choose another with --stream.
 
 func (o *replayOptions) run(ctx context.Context, env *cli.Env, path, name string) error {
 	if !(o.speed >= 0) {
-		return cli.Usagef("--speed is %v; it must be 0 or more", o.speed)
+		return cli.Usage(fmt.Errorf("--speed is %v; it must be 0 or more", o.speed))
 	}
 	in, err := env.Open(ctx, path)
 	if err != nil {
@@ -59,7 +59,7 @@ func (o *replayOptions) run(ctx context.Context, env *cli.Env, path, name string
 	defer in.Close()
 	played, _ := in.Stat()
 	if recorded, err := os.Stat(o.endpoint.Record); err == nil && os.SameFile(played, recorded) {
-		return cli.Usagef("--record would overwrite %s while it is played; choose another name", path)
+		return cli.Usage(fmt.Errorf("--record would overwrite %s while it is played; choose another name", path))
 	}
 	if o.capture.stream == "" && path != "-" && in.Size >= 0 && o.hasRX(ctx, env, path) {
 		o.capture.stream = "rx"
@@ -93,7 +93,7 @@ func (o *replayOptions) run(ctx context.Context, env *cli.Env, path, name string
 	if stream != "" {
 		stream = " of " + stream
 	}
-	env.Notef("played %s%s in %v", cli.Count(sent, "byte"), stream, time.Since(start).Round(time.Millisecond))
+	env.Note(fmt.Sprintf("played %s%s in %v", cli.Count(sent, "byte"), stream, time.Since(start).Round(time.Millisecond)))
 	return err
 }
 

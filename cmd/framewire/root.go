@@ -42,7 +42,7 @@ func run(ctx context.Context, args []string, streams cli.Streams) int {
 
 	cmd, err := root.ExecuteContextC(ctx)
 	if err != nil && !started {
-		err = cli.Usagef("%s\nRun '%s --help' for usage.", strings.TrimSpace(err.Error()), cmd.CommandPath())
+		err = cli.Usage(errors.New(strings.TrimSpace(err.Error()) + "\nRun '" + cmd.CommandPath() + " --help' for usage."))
 	}
 	if outErr := env.Out.Close(); cli.BrokenPipe(outErr) {
 		return cli.StatusOK
@@ -50,7 +50,7 @@ func run(ctx context.Context, args []string, streams cli.Streams) int {
 		err = fmt.Errorf("writing the output: %w", outErr)
 	}
 	if err != nil && !errors.Is(err, cli.ErrReported) {
-		env.Notef("framewire: %v", err)
+		env.Note(fmt.Sprintf("framewire: %v", err))
 	}
 	return cli.Status(err)
 }

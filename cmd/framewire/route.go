@@ -124,7 +124,7 @@ func (o *routeOptions) open(ctx context.Context, env *cli.Env, router *mux.Route
 		}
 		if l.routed, err = router.Add(l.name, link, l.Static...); err != nil {
 			l.refused = link
-			return cli.Usagef("%s: %w", l.name, err)
+			return cli.Usage(fmt.Errorf("%s: %w", l.name, err))
 		}
 	}
 	return nil
@@ -175,7 +175,7 @@ func (o *routeOptions) run(ctx context.Context, env *cli.Env, args []string) err
 	_ = router.Close() // the frames that it had to drop are in the totals
 	<-shown
 	for _, l := range links {
-		env.Notef("%s: %s", l.name, routeTotals(l.routed.Stats()))
+		env.Note(fmt.Sprintf("%s: %s", l.name, routeTotals(l.routed.Stats())))
 	}
 	if router.Stats().Refused > 0 {
 		err = cmp.Or(err, cli.ErrReported)
@@ -199,10 +199,10 @@ func awaitLinks(ctx context.Context, env *cli.Env, links []*routeLink) (err erro
 			return err
 		case l := <-ended:
 			if failure := linkFailure(l.routed.Err()); failure != nil {
-				env.Notef("%s: %v", l.name, failure)
+				env.Note(fmt.Sprintf("%s: %v", l.name, failure))
 				err = cli.ErrReported
 			} else {
-				env.Notef("%s: the peer left", l.name)
+				env.Note(fmt.Sprintf("%s: the peer left", l.name))
 			}
 		}
 	}
@@ -230,11 +230,11 @@ func showRouterEvents(env *cli.Env, router *mux.Router, links []*routeLink) {
 		link, _ := errors.AsType[*mux.LinkError](e.Err)
 		switch {
 		case e.Kind == stream.Damaged:
-			damages.printf("! %v", e.Err)
+			damages.note(fmt.Sprintf("! %v", e.Err))
 		case errors.Is(e.Err, mux.ErrLoop):
-			env.Notef("%v", e.Err) // the router spaces these out itself
+			env.Note(e.Err.Error()) // the router spaces these out itself
 		case e.Kind == stream.Notice:
-			notices.printf("%v", e.Err)
+			notices.note(e.Err.Error())
 		}
 		if _, refused := errors.AsType[*framers.FieldError](e.Err); refused && !advised[link.Link] {
 			advised[link.Link] = true
@@ -243,7 +243,7 @@ func showRouterEvents(env *cli.Env, router *mux.Router, links []*routeLink) {
 				if p.Check == ken.CRC12 {
 					path += ",check=crc12"
 				}
-				env.Notef("Senders must keep to what %s can carry: give send --reliable, ping and scan the flag --path %s.", p.Name, path)
+				env.Note(fmt.Sprintf("Senders must keep to what %s can carry: give send --reliable, ping and scan the flag --path %s.", p.Name, path))
 			}
 		}
 	}

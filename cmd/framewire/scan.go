@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"slices"
 	"time"
 
@@ -116,17 +115,13 @@ func (o *scanOptions) run(ctx context.Context, env *cli.Env, name string) error 
 	for _, a := range found {
 		o.printAnswer(env, ken.N(a.Addr), a.RoundTrip)
 	}
-	env.Notef("%d of %d addresses answered", len(found), len(s.addrs))
+	env.Note(fmt.Sprintf("%d of %d addresses answered", len(found), len(s.addrs)))
 	if damaged := m.Stats().Damaged; damaged > 0 {
-		env.Notef("%s of damage came; on a shared bus add --half-duplex, and on a noisy line --retries", cli.Count(damaged, "run"))
+		env.Note(fmt.Sprintf("%s of damage came; on a shared bus add --half-duplex, and on a noisy line --retries", cli.Count(damaged, "run")))
 	}
 	switch {
-	case ctx.Err() != nil:
-		return cli.ErrInterrupted
-	case errors.Is(err, io.EOF):
-		return errPeerLeft
-	case err != nil:
-		return cmp.Or(linkFailure(err), err)
+	case ctx.Err() != nil || err != nil:
+		return cutShort(ctx, err)
 	case len(found) == 0:
 		return errors.New("nobody answered; check -p, --check and the line settings, and behind a router add --path")
 	}

@@ -172,9 +172,9 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	err = cmp.Or(err, s.stage.close())
 
 	stats := s.writer.Stats()
-	env.Notef("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte"))
+	env.Note(fmt.Sprintf("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte")))
 	if o.wait > 0 {
-		env.Notef("received %v", printer.Totals)
+		env.Note(fmt.Sprintf("received %v", printer.Totals))
 		err = cmp.Or(err, readErr, printer.Err())
 	}
 	return err
@@ -213,7 +213,7 @@ func (s *sender) send(ctx context.Context, frames []proto.Frame) error {
 func (o *sendOptions) openInput(ctx context.Context, env *cli.Env) (*cli.Input, *cli.Progress) {
 	in := env.Stdin(ctx)
 	if env.InTerminal {
-		env.Notef("sending what you type; Ctrl-D ends it")
+		env.Note("sending what you type; Ctrl-D ends it")
 	}
 	if o.wait > 0 && env.OutTerminal {
 		return in, nil
@@ -237,7 +237,7 @@ func (o *sendOptions) sendInput(ctx context.Context, s *sender, draft *proto.Dra
 			return cmp.Or(err, ctx.Err())
 		}
 		if len(m.Payload) == 0 && m.Line > 0 && s.p.ID == proto.RALink {
-			s.env.Notef("line %d is empty, which ralink cannot carry; skipped", m.Line)
+			s.env.Note(fmt.Sprintf("line %d is empty, which ralink cannot carry; skipped", m.Line))
 			continue
 		}
 		frames, err := draft.Split(m.Payload, true)

@@ -63,7 +63,7 @@ func (a *analyser) chunk(name, value string) (Chunk, *lane, error) {
 	l := a.streams[name]
 	if l == nil {
 		if len(a.streams) == maxStreams {
-			return Chunk{}, nil, errorAt(a.t.line, "more than %d streams", maxStreams)
+			return Chunk{}, nil, errorAt(a.t.line, fmt.Sprintf("more than %d streams", maxStreams))
 		}
 		l = &lane{byteTime: slowestByte}
 		a.streams[name] = l

@@ -88,12 +88,12 @@ func (e *LineError) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e
 // Unwrap returns the cause.
 func (e *LineError) Unwrap() error { return e.Err }
 
-func errorAt(line int, format string, args ...any) error {
-	return &LineError{Line: line, Err: fmt.Errorf(format, args...)}
+func errorAt(line int, problem string) error {
+	return &LineError{Line: line, Err: errors.New(problem)}
 }
 
 func ambiguousAt(line int, choices string) error {
-	return errorAt(line, "%w: %s", ErrAmbiguous, choices)
+	return &LineError{Line: line, Err: fmt.Errorf("%w: %s", ErrAmbiguous, choices)}
 }
 
 // chunkSize is the most that a text format gathers into one chunk, give or

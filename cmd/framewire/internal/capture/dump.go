@@ -2,6 +2,7 @@ package capture
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"slices"
 	"strconv"
@@ -170,7 +171,7 @@ func (p *dumpParser) readRow() error {
 		p.starLine = p.t.line
 		return nil
 	case !allDigits(r.offset, 16):
-		return errorAt(p.t.line, "%.24q is not an offset", r.offset)
+		return errorAt(p.t.line, fmt.Sprintf("%.24q is not an offset", r.offset))
 	}
 	r.data = make([]byte, 0, len(p.prev.data)+2)
 	if err := r.parseGroups(rest, p.notation); err != nil {
@@ -224,8 +225,8 @@ func (p *dumpParser) span(r row) (int64, error) {
 	}
 	switch {
 	case len(radixes) == 0:
-		return 0, errorAt(p.t.line, "offset %.20s does not follow from the %d bytes at offset %.20s on line %d: a line or a value is missing or extra",
-			r.offset, size, p.prev.offset, p.prevLine)
+		return 0, errorAt(p.t.line, fmt.Sprintf("offset %.20s does not follow from the %d bytes at offset %.20s on line %d: a line or a value is missing or extra",
+			r.offset, size, p.prev.offset, p.prevLine))
 	case p.survey || slices.Min(spans) == slices.Max(spans):
 	case radixes[0] == 16 && len(r.offset) != 7:
 		radixes = radixes[:1] // only od and hexdump's seven digits are often not hex

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"slices"
@@ -275,7 +276,7 @@ func (p *listParser) endWord() error {
 	case len(word) == 1 && !p.long:
 		data = append(data, byte(digit(word[0])))
 	case len(word)%2 == 1:
-		return errorAt(p.t.line, "%.24q has an odd number of hex digits", word)
+		return errorAt(p.t.line, fmt.Sprintf("%.24q has an odd number of hex digits", word))
 	default:
 		data = appendHex(data, word)
 		if p.notation == words {
@@ -299,5 +300,5 @@ func (p *listParser) badWord() error {
 	if p.notation != hexadecimal && p.notation != words {
 		what = "a byte in base " + strconv.Itoa(p.notation.base())
 	}
-	return errorAt(p.t.line, "%.24q is not %s (if the file is raw bytes, use --format raw)", word, what)
+	return errorAt(p.t.line, fmt.Sprintf("%.24q is not %s (if the file is raw bytes, use --format raw)", word, what))
 }

@@ -1,6 +1,7 @@
 package capture
 
 import (
+	"fmt"
 	"slices"
 	"strconv"
 	"strings"
@@ -182,7 +183,7 @@ func (p *tableParser) row() (Chunk, error) {
 	case filled == 0:
 		return Chunk{}, nil
 	case filled > cols.count || len(p.cells) <= cols.value:
-		return Chunk{}, errorAt(line, "the row has %d cells and the header %d", len(p.cells), cols.count)
+		return Chunk{}, errorAt(line, fmt.Sprintf("the row has %d cells and the header %d", len(p.cells), cols.count))
 	case kind != "" && kind != "data" && p.cell(cols.value) == "":
 		return Chunk{}, nil // another analyser's event
 	}
@@ -213,7 +214,7 @@ func (p *tableParser) valueAndFault() (value string, fault Fault, err error) {
 		case "error", "true", "1", "yes":
 			fault |= 1 << i
 		default:
-			return "", 0, errorAt(p.t.line, `%.24q is in a column that should be empty or say "Error"`, cell)
+			return "", 0, errorAt(p.t.line, fmt.Sprintf(`%.24q is in a column that should be empty or say "Error"`, cell))
 		}
 	}
 	if strings.Contains(remark, "parity") {
@@ -226,7 +227,7 @@ func (p *tableParser) valueAndFault() (value string, fault Fault, err error) {
 	case value == "" && fault == 0:
 		err = errorAt(p.t.line, "the row has no value: export in hex, since ASCII drops some bytes")
 	case len(value) == 3 && value[:2] == "0x" && p.t.ended == 0:
-		err = errorAt(p.t.line, "the file ends in the middle of %q", value)
+		err = errorAt(p.t.line, fmt.Sprintf("the file ends in the middle of %q", value))
 	}
 	return value, fault, err
 }
@@ -247,5 +248,5 @@ func (p *tableParser) parseTime(c *Chunk) (float64, error) {
 			return at.Sub(p.first).Seconds(), nil
 		}
 	}
-	return 0, errorAt(c.Line, "%.40q is not a time in seconds or in ISO 8601 form", cell)
+	return 0, errorAt(c.Line, fmt.Sprintf("%.40q is not a time in seconds or in ISO 8601 form", cell))
 }

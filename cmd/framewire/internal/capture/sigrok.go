@@ -2,6 +2,7 @@ package capture
 
 import (
 	"errors"
+	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
@@ -84,13 +85,13 @@ func (p *sigrokParser) next() (Chunk, error) {
 	}
 	a, ok := parseAnnotation(line)
 	if !ok {
-		return Chunk{}, errorAt(p.t.line, `%.40q is not an annotation such as "uart-1: 94"`, line)
+		return Chunk{}, errorAt(p.t.line, fmt.Sprintf(`%.40q is not an annotation such as "uart-1: 94"`, line))
 	}
 	if name, instance, _ := strings.Cut(a.decoder, "-"); !strings.EqualFold(name, "uart") || instance != "" && !allDigits(instance, 10) {
 		if otherDecoder.MatchString(a.decoder) && !allDigits(a.text, 16) {
 			return Chunk{}, nil
 		}
-		return Chunk{}, errorAt(p.t.line, "%.24q is not the UART decoder: select its output with -A uart", a.decoder)
+		return Chunk{}, errorAt(p.t.line, fmt.Sprintf("%.24q is not the UART decoder: select its output with -A uart", a.decoder))
 	}
 	if strings.Contains(a.class, "bit") || strings.Contains(a.class, "packet") {
 		return Chunk{}, nil
@@ -148,7 +149,7 @@ func (p *sigrokParser) streamOf(a annotation) string {
 
 func (p *sigrokParser) emit(a annotation, fault Fault) (Chunk, error) {
 	if p.notation == hexadecimal && len(a.text) == 1 {
-		return Chunk{}, errorAt(p.t.line, "%q is not two hex digits", a.text)
+		return Chunk{}, errorAt(p.t.line, fmt.Sprintf("%q is not two hex digits", a.text))
 	}
 	c, l, err := p.chunk(p.streamOf(a), a.text)
 	if c.Fault = fault; err != nil || !a.ranged {

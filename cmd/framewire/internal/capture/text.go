@@ -4,6 +4,7 @@ import (
 	"bufio"
 	"bytes"
 	"errors"
+	"fmt"
 	"io"
 	"regexp"
 	"strings"
@@ -189,7 +190,7 @@ func (t *text) readLine() (string, error) {
 		case err != nil:
 			return "", err
 		case len(t.buf) == maxLine:
-			return "", errorAt(t.line, "the line is longer than %d bytes", maxLine)
+			return "", errorAt(t.line, fmt.Sprintf("the line is longer than %d bytes", maxLine))
 		}
 		t.buf = append(t.buf, b)
 	}

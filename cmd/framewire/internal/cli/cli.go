@@ -57,16 +57,16 @@ func isTerminal(f *os.File) (yes bool) {
 	return yes
 }
 
-// Notef prints a line on standard error, after the results so far. Once the
+// Note prints a line on standard error, after the results so far. Once the
 // reader of the results has left, it prints nothing.
-func (e *Env) Notef(format string, args ...any) {
+func (e *Env) Note(line string) {
 	if BrokenPipe(e.Out.Flush()) {
 		return
 	}
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.erase()
-	fmt.Fprintln(e.err, Printable(fmt.Sprintf(format, args...)))
+	fmt.Fprintln(e.err, Printable(line))
 }
 
 // Count writes n with its noun: "1 frame", "2 frames".

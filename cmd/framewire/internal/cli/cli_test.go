@@ -16,7 +16,7 @@ func ExampleNew() {
 	_, env := New(context.Background(), Streams{Out: os.Stdout, Err: os.Stdout, Getenv: os.Getenv})
 	defer env.Out.Close()
 	fmt.Fprintln(env.Out, "a result")
-	env.Notef("%s from %s", Count(2, "frame"), "a \x1b[2J device")
+	env.Note(fmt.Sprintf("%s from %s", Count(2, "frame"), "a \x1b[2J device"))
 	// Output:
 	// a result
 	// 2 frames from a \x1b[2J device

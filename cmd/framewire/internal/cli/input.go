@@ -3,6 +3,7 @@ package cli
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"io/fs"
 	"os"
@@ -36,7 +37,7 @@ func (e *Env) Open(ctx context.Context, path string) (*Input, error) {
 	in := newInput(ctx, path, f)
 	in.owned = f
 	if info, err := f.Stat(); err == nil && info.IsDir() {
-		return nil, errors.Join(Usagef("%s is a directory; name a file in it", path), f.Close())
+		return nil, errors.Join(Usage(fmt.Errorf("%s is a directory; name a file in it", path)), f.Close())
 	}
 	return in, nil
 }

@@ -2,7 +2,6 @@ package cli
 
 import (
 	"errors"
-	"fmt"
 )
 
 // The exit statuses.
@@ -30,9 +29,6 @@ func Usage(err error) error {
 	}
 	return usageError{err}
 }
-
-// Usagef is fmt.Errorf with the status StatusUsage.
-func Usagef(format string, args ...any) error { return Usage(fmt.Errorf(format, args...)) }
 
 // Status returns the exit status for a command's error.
 func Status(err error) int {

@@ -67,7 +67,7 @@ func poll(ctx context.Context, out printer) (t tally, err error) {
 		{addr: 4, name: "barometer", unit: "hPa", base: 1012.2},
 		{addr: 5, name: "anemometer", unit: "m/s", base: 2.6},
 	}
-	out.heading("3. One bus: a host polls %d sensors on half-duplex RS-485, 1 bit in %d flipped", len(sensors), oneIn)
+	out.heading(fmt.Sprintf("3. One bus: a host polls %d sensors on half-duplex RS-485, 1 bit in %d flipped", len(sensors), oneIn))
 	wires, err := sim.NewBus(sim.Config{Seed: 1, Baud: baud, BitErrorRate: 1.0 / oneIn})
 	if err != nil {
 		return t, err
@@ -111,12 +111,12 @@ func poll(ctx context.Context, out printer) (t tally, err error) {
 	out.columns("address  sensor       readings  resent  last reading")
 	for _, s := range sensors {
 		resent := s.host.Stats().Resent + s.device.Stats().Resent
-		out.line("%7d  %-11s  %8d  %6d  %q", s.addr, s.name, len(s.readings), resent, s.readings[len(s.readings)-1])
+		out.line(fmt.Sprintf("%7d  %-11s  %8d  %6d  %q", s.addr, s.name, len(s.readings), resent, s.readings[len(s.readings)-1]))
 		t.resent, t.sent, t.delivered = t.resent+resent, t.sent+rounds, t.delivered+len(s.readings)
 	}
 	stats := wires.Stats()
 	t.damaged = bystander.Stats().Damaged
-	out.line("%d bits were flipped on the way, and %d transmissions collided", stats.BitErrors, stats.Collisions)
+	out.line(fmt.Sprintf("%d bits were flipped on the way, and %d transmissions collided", stats.BitErrors, stats.Collisions))
 	return t, nil
 }
 

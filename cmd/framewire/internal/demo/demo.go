@@ -32,13 +32,13 @@ type printer struct {
 	style cli.Style
 }
 
-func (p printer) heading(format string, args ...any) {
-	fmt.Fprintln(p.out, p.style.Paint(cli.Bold, fmt.Sprintf(format, args...)))
+func (p printer) heading(text string) {
+	fmt.Fprintln(p.out, p.style.Paint(cli.Bold, text))
 }
 
-func (p printer) columns(text string) { p.line("%s", p.style.Paint(cli.Dim, text)) }
+func (p printer) columns(text string) { p.line(p.style.Paint(cli.Dim, text)) }
 
-func (p printer) line(format string, args ...any) { fmt.Fprintf(p.out, "   "+format+"\n", args...) }
+func (p printer) line(text string) { fmt.Fprintln(p.out, "   "+text) }
 
 // Run prints the demo. It fails if anything arrives wrong, or does not arrive.
 func Run(ctx context.Context, out io.Writer, style cli.Style) error {
@@ -64,7 +64,7 @@ func Run(ctx context.Context, out io.Writer, style cli.Style) error {
 	p.heading("Tally")
 	p.columns("       damaged  resent  delivered")
 	for _, part := range parts {
-		p.line("%-5s  %7d  %6d  %d of %d %s", part.name, part.damaged, part.resent, part.delivered, part.sent, part.unit)
+		p.line(fmt.Sprintf("%-5s  %7d  %6d  %d of %d %s", part.name, part.damaged, part.resent, part.delivered, part.sent, part.unit))
 	}
 	fmt.Fprintln(out, style.Paint(cli.Green, "All verified: nothing arrived wrong, twice or out of order."))
 	fmt.Fprintln(out, `Have a device? Try "framewire ports", then "framewire detect PORT".`)

@@ -23,7 +23,7 @@ var framer = kenc.Framer{Check: ken.CRC16}
 
 func transfer(ctx context.Context, out printer) (t tally, err error) {
 	const size, window, oneIn = 12_000, 7, 10_000
-	out.heading("2. Reliable delivery: a file over a %d-baud line, 1 bit in %d flipped", baud, oneIn)
+	out.heading(fmt.Sprintf("2. Reliable delivery: a file over a %d-baud line, 1 bit in %d flipped", baud, oneIn))
 	line, err := sim.NewLine(sim.Config{Seed: 1, Baud: baud, Latency: 8 * time.Millisecond, BitErrorRate: 1.0 / oneIn})
 	if err != nil {
 		return t, err
@@ -38,7 +38,7 @@ func transfer(ctx context.Context, out printer) (t tally, err error) {
 
 	file := make([]byte, size)
 	_, _ = rand.NewChaCha8([32]byte{}).Read(file) // it cannot fail
-	out.line("sent      %d bytes, sha256 %.8x, as ken-c with a window of %d", len(file), sha256.Sum256(file), window)
+	out.line(fmt.Sprintf("sent      %d bytes, sha256 %.8x, as ken-c with a window of %d", len(file), sha256.Sum256(file), window))
 	var arrived []byte
 	began := time.Now()
 	group, ctx := errgroup.WithContext(ctx)
@@ -55,8 +55,8 @@ func transfer(ctx context.Context, out printer) (t tally, err error) {
 		return t, err
 	}
 	t = tally{damaged: up.Stats().Damaged + down.Stats().Damaged, resent: sender.Stats().Resent, sent: len(file), delivered: len(arrived)}
-	out.line("received  %d bytes, sha256 %.8x, in %.1f s", len(arrived), sha256.Sum256(arrived), time.Since(began).Seconds())
-	out.line("%d bits were flipped on the way, and %d frames sent again", line.Stats().BitErrors, t.resent)
+	out.line(fmt.Sprintf("received  %d bytes, sha256 %.8x, in %.1f s", len(arrived), sha256.Sum256(arrived), time.Since(began).Seconds()))
+	out.line(fmt.Sprintf("%d bits were flipped on the way, and %d frames sent again", line.Stats().BitErrors, t.resent))
 	if !bytes.Equal(arrived, file) {
 		return t, fmt.Errorf("the %d bytes that arrived are not the file", len(arrived))
 	}

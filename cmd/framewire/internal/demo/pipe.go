@@ -21,7 +21,7 @@ const (
 )
 
 func streamAll(_ context.Context, out printer) (total tally, err error) {
-	out.heading("1. Framing: %d frames of each protocol through a pipe that damages 1 in %d", pipeFrames, damageEvery)
+	out.heading(fmt.Sprintf("1. Framing: %d frames of each protocol through a pipe that damages 1 in %d", pipeFrames, damageEvery))
 	out.columns("protocol checksum    intact damaged  caught as  last frame")
 	for _, id := range proto.All.List() {
 		options := proto.Options{Name: id.String()}
@@ -36,7 +36,7 @@ func streamAll(_ context.Context, out printer) (total tally, err error) {
 		if err != nil {
 			return total, fmt.Errorf("%v: %w", id, err)
 		}
-		out.line("%-8s %-11s %6d %7d  %-9v  %s", p.Name, options.Check+id.FixedCheck(), r.delivered, r.damaged, r.kind, r.last)
+		out.line(fmt.Sprintf("%-8s %-11s %6d %7d  %-9v  %s", p.Name, options.Check+id.FixedCheck(), r.delivered, r.damaged, r.kind, r.last))
 		total.damaged, total.sent, total.delivered = total.damaged+r.damaged, total.sent+r.sent, total.delivered+r.delivered
 	}
 	return total, nil

@@ -5,6 +5,7 @@ package endpoint
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"os"
 	"slices"
@@ -109,17 +110,17 @@ func (o Options) Open(ctx context.Context, env *cli.Env, name string) (*Port, er
 	}
 	p.close = sync.OnceValue(p.Line.Close)
 	if p.Addr != "" {
-		env.Notef("listening on %s", p.Addr)
+		env.Note(fmt.Sprintf("listening on %s", p.Addr))
 	}
 	if o.Reconnect {
 		p.Watch(func(connected bool, cause error) {
 			switch {
 			case connected:
-				env.Notef("%s: connected", name)
+				env.Note(fmt.Sprintf("%s: connected", name))
 			case errors.Is(cause, io.EOF):
-				env.Notef("%s: the peer left; waiting", name)
+				env.Note(fmt.Sprintf("%s: the peer left; waiting", name))
 			default:
-				env.Notef("%s: not connected (%v); waiting", name, cause)
+				env.Note(fmt.Sprintf("%s: not connected (%v); waiting", name, cause))
 			}
 		})
 	}
@@ -131,13 +132,13 @@ func (o Options) check() error {
 	info, err := os.Stat(o.Record)
 	switch {
 	case o.FrameGap < 0:
-		return cli.Usagef("--frame-gap cannot be negative")
+		return cli.Usage(errors.New("--frame-gap cannot be negative"))
 	case o.Record == "-":
-		return cli.Usagef("--record needs a file or a named pipe, not standard output")
+		return cli.Usage(errors.New("--record needs a file or a named pipe, not standard output"))
 	case o.Force && o.Record == "":
-		return cli.Usagef("--force needs --record")
+		return cli.Usage(errors.New("--force needs --record"))
 	case err == nil && info.Mode().IsRegular() && !o.Force:
-		return cli.Usagef("%s exists; choose another name, or add --force to overwrite it", o.Record)
+		return cli.Usage(fmt.Errorf("%s exists; choose another name, or add --force to overwrite it", o.Record))
 	}
 	return nil
 }
@@ -148,9 +149,9 @@ func openError(ctx context.Context, name string, err error) error {
 	case ctx.Err() != nil:
 		return cli.ErrInterrupted
 	case statErr == nil && info.Mode().IsRegular():
-		return cli.Usagef("%s is a file, not a port; framewire decode reads captures, and framewire encode --raw writes frames", name)
+		return cli.Usage(fmt.Errorf("%s is a file, not a port; framewire decode reads captures, and framewire encode --raw writes frames", name))
 	case strings.Contains(name, "://") && !strings.HasPrefix(name, "serial") && !strings.Contains(name, "-listen:") && !errors.Is(err, transport.ErrConfig):
-		return cli.Usagef("%w; check that the peer is listening, or add --reconnect to wait for it", err)
+		return cli.Usage(fmt.Errorf("%w; check that the peer is listening, or add --reconnect to wait for it", err))
 	}
 	return cli.Usage(err)
 }

@@ -2,6 +2,7 @@
 package report
 
 import (
+	"errors"
 	"fmt"
 	"strconv"
 	"time"
@@ -84,7 +85,7 @@ func New(env *cli.Env, p *proto.Protocol, o Options) (*Printer, error) {
 	pr := &Printer{env: env, p: p, options: o}
 	if o.Explain {
 		if o.JSON || o.Quiet {
-			return nil, cli.Usagef("--explain prints text for each frame, so it cannot go with --json or --summary")
+			return nil, cli.Usage(errors.New("--explain prints text for each frame, so it cannot go with --json or --summary"))
 		}
 		pr.explainer = explain.New(p, env.Style)
 	}

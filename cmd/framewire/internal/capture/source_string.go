@@ -1,0 +1,123 @@
+package capture
+
+import (
+	"fmt"
+	"strings"
+)
+
+// A literal is the state of a string, or of adjacent ones.
+type literal struct {
+	quote  string // what closes it; empty outside one
+	raw    bool   // backslashes are plain
+	hex    bool   // the argument of fromhex
+	data   bool   // known to be bytes, not a name or a message
+	held   []byte // its bytes until then
+	nibble []byte
+}
+
+func (p *sourceParser) openString(quote byte, prefix string) error {
+	s := &p.str
+	if p.prev != stringToken || strings.Contains(prefix, "b") {
+		*s = literal{held: s.held[:0], hex: p.prev == '(' && (p.name == "fromhex" || p.name == "unhexlify")}
+	}
+	s.quote, s.raw = string(quote), strings.Contains(prefix, "r")
+	if p.t.skip(s.quote + s.quote) {
+		s.quote = strings.Repeat(s.quote, 3)
+	}
+	if p.depth > 0 && p.opener == '[' && !strings.Contains(prefix, "b") {
+		return errorAt(p.t.line, "a list of strings is not a list of bytes")
+	}
+	s.data = s.data || s.hex || p.depth > 0 || strings.Contains(prefix, "b")
+	p.prev = stringToken
+	return nil
+}
+
+func (p *sourceParser) inString(b byte) error {
+	s := &p.str
+	switch {
+	case b == s.quote[0] && p.t.skip(s.quote[1:]):
+		s.quote = ""
+		if len(s.nibble) > 0 {
+			return errorAt(p.t.line, "the string has an odd number of hex digits")
+		}
+		return nil
+	case b == '\n' && len(s.quote) == 1:
+		return errorAt(p.t.line, "the string is not closed")
+	case s.hex:
+		return p.hexDigit(b)
+	case b == '\\' && !s.raw:
+		return p.escape()
+	case b > '~' && s.data:
+		return errorAt(p.t.line, `a character that is not ASCII has no single byte value: write it with \x`)
+	}
+	return p.stringByte(b)
+}
+
+func (p *sourceParser) stringByte(b byte) error {
+	switch s := &p.str; {
+	case s.data:
+		p.put(append(s.held, b)...)
+		s.held = s.held[:0]
+	case len(s.held) == maxWord:
+		return errorAt(p.t.line, fmt.Sprintf("a string of over %d characters has no escapes and no b before it, so may not be data", maxWord))
+	default:
+		s.held = append(s.held, b)
+	}
+	return nil
+}
+
+func (p *sourceParser) hexDigit(b byte) error {
+	s := &p.str
+	if digit(b) == 16 {
+		if len(s.nibble) > 0 || b != ' ' && b != '\n' && b != '\t' {
+			return errorAt(p.t.line, fmt.Sprintf("%q is not a hex digit", b))
+		}
+		return nil
+	}
+	if s.nibble = append(s.nibble, b); len(s.nibble) == 2 {
+		p.put(byte(digit(s.nibble[0])<<4 | digit(b)))
+		s.nibble = s.nibble[:0]
+	}
+	return nil
+}
+
+// escape reads what follows a backslash. \x takes two digits at most, as in
+// Python: in C a third would make a value that is no byte.
+func (p *sourceParser) escape() error {
+	base, most := 8, 3
+	if p.t.skip("x") {
+		base, most = 16, 2
+	}
+	v, n := 0, 0
+	for ; n < most && digit(p.t.peek()) < base; n++ {
+		v = v*base + digit(p.t.peek())
+		p.t.discard(1)
+	}
+	switch {
+	case base == 16 && (n == 0 || n == 1 && p.opener == '[') || v > 255:
+		return errorAt(p.t.line, "an escape is not a byte")
+	case n > 0:
+		p.str.data = true
+		return p.stringByte(byte(v))
+	}
+	b, err := p.t.readByte()
+	if err != nil {
+		return p.finish(err)
+	}
+	if c, ok := unescape(b); ok {
+		return p.stringByte(c)
+	}
+	if b != '\n' && p.str.data {
+		return errorAt(p.t.line, fmt.Sprintf(`unknown escape %q`, []byte{'\\', b}))
+	}
+	return nil
+}
+
+// unescape returns the byte that a backslash and b stand for.
+func unescape(b byte) (byte, bool) {
+	i := strings.IndexByte(`0abtnvfr\'"?`, b)
+	if i < 0 {
+		return 0, false
+	}
+	return "\x00\a\b\t\n\v\f\r\\'\"?"[i], true
+}
