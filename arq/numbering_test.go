@@ -3,6 +3,7 @@ package arq_test
 import (
 	"fmt"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -54,4 +55,29 @@ func TestKENAEndsNeedNotAgreeOnNumbers(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestKENAKeepsTo7FramesWhileNumbersAreShort(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		// The first number is random, so try until one is low.
+		for {
+			c, d := kenDevice(t, kenA, arq.Config{Window: 63, Timeout: time.Hour, FixedTimeout: true})
+			for range 40 {
+				c.SendAsync(bg, []byte("x"))
+			}
+			first := d.ask(answer(d.hear(), ken.Connected, ken.Ack))
+			if first.Seq > 7 {
+				continue
+			}
+			d.say(answer(first, 0, ken.Ack))
+			for seq := first.Seq + 1; seq <= 15; seq++ {
+				time.Sleep(time.Second)
+				require.Len(t, d.link.Frames(), 7)
+				d.say(answer(d.hear(), 0, ken.Ack))
+			}
+			time.Sleep(time.Second)
+			assert.Greater(t, len(d.link.Frames()), 7)
+			return
+		}
+	})
 }
