@@ -298,7 +298,7 @@ func TestErrorsGiveTheLine(t *testing.T) {
 		{"94 G1\n21 11\n", "94", `line 1: "G1"`},
 		{"94 a1\r\n21 111\r\n", "94a121", "line 2: \"111\" has an odd number"},
 		{"94 a1 21\n0x\n", "94a121", `line 2: "0x"`},
-		{"Received: 94 a1 21\n11 11\n", "", `line 1: "Received"`},
+		{"Sensor: 94 a1 21\n11 11\n", "", `line 1: "Sensor" is not hex: remove it, or write RX:`},
 		{" 94 a1\n*\n 21\n", "94a1", "line 2: * stands for"},
 		{strings.Repeat("94 ", 50) + "Ger\xe4t \xfcber\n", strings.Repeat("94", 50), "line 1:"},
 		{"00000000: 94a1  ..\n00000004: 2111  !.\n", "94a1", "line 2: offset 00000004 does not follow"},

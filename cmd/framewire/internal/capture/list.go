@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -18,47 +17,57 @@ var separator = func() (set [256]bool) {
 	return set
 }()
 
-// maxPrefix is the most of a line that its time and label can take.
-const maxPrefix = 48
-
-var (
-	// A terminal's time stamp has a bracket, a date, a fraction or an arrow,
-	// and so differs from hex split by colons.
-	timeStamp = regexp.MustCompile(`^(\[(\d{4}-\d\d-\d\d[ T])?\d\d:\d\d:\d\d([.:,]\d+)?\]|\d{4}-\d\d-\d\d[ T]\d\d:\d\d:\d\d([.,]\d+)?Z?|\d\d:\d\d:\d\d(\.\d+| ->))( ->)?\s*`)
-	// notBytes starts a line with numbers that may not be data: a time before
-	// values split by spaces, a date, or an offset.
-	notBytes = regexp.MustCompile(`^(\d\d:\d\d:\d\d\s+\w\w(\s|$)|(19|20)\d\d-\d\d-\d\d(\s|$)|[[:xdigit:]]{4,}:\s+\w+(\s|$))`)
-)
-
-// linePrefix measures the time stamp and the RX or TX label that start a line.
-func linePrefix(line []byte) (n int, stream string) {
-	if len(line) > 8 && (line[0] == '[' || line[2] == ':' || line[4] == '-') {
-		n = len(timeStamp.Find(line))
-	}
-	if rest := line[n:]; len(rest) > 2 && rest[1]|0x20 == 'x' && (rest[2] == ':' || rest[2] == '>') {
-		if label := strings.ToLower(string(rest[:2])); label == "rx" || label == "tx" {
-			return n + 3, label
-		}
-	}
-	return n, ""
-}
-
 // planList settles the notation of a list that starts at line first.
 func (s *sample) planList(first int, want format) verdict {
 	n, err := want.notation, error(nil)
+	widths := s.countWidths(first)
 	switch n {
 	case unsettled:
-		n, err = hexadecimal, s.checkHex(first)
+		n, err = hexadecimal, s.checkHex(first, widths)
 	case ascii:
 		err = errors.New("--format ascii is for analysers' exports and od -c, and this is neither: --format raw reads text as bytes")
 	}
 	return verdict{name: n.String(), err: err, build: func(t *text) parser {
-		return &listParser{t: t, notation: n, literal: want.layout == listLayout}
+		return &listParser{t: t, notation: n, literal: want.layout == listLayout, widths: widths}
 	}}
 }
 
+// widths counts the values of a list that are one byte, and those that are more.
+// Those that may be a signed char are neither.
+type widths struct{ narrow, wide int }
+
+// bytewise reports whether the list was printed a byte at a time.
+func (w widths) bytewise() bool { return w.narrow >= 2 && w.narrow > 2*w.wide }
+
+func (s *sample) countWidths(first int) (w widths) {
+	for _, line := range s.bare[first:] {
+		for _, word := range listWords(line) {
+			if word = strings.TrimPrefix(word, "0x"); allDigits(word, 16) && !signExtended(word) {
+				w.narrow += btoi(len(word) <= 2)
+				w.wide += btoi(len(word) > 2)
+			}
+		}
+	}
+	return w
+}
+
+// signExtended reports whether hex digits are how a negative char prints as an
+// integer of 16, 32 or 64 bits, as in FFFFFF86.
+func signExtended[S string | []byte](word S) bool {
+	n := len(word)
+	if n != 4 && n != 8 && n != 16 {
+		return false
+	}
+	for i := range n - 2 {
+		if word[i]|0x20 != 'f' {
+			return false
+		}
+	}
+	return digit(word[n-2]) >= 8
+}
+
 // checkHex returns an error if the list may be in another notation than hex.
-func (s *sample) checkHex(first int) error {
+func (s *sample) checkHex(first int, widths widths) error {
 	var count, letters, prefixed, wide, padded, paddedWide, even, single, bits, grouped, numberAt, wideAt int
 	commas := false
 	for i, line := range s.bare[first:] {
@@ -69,6 +78,9 @@ func (s *sample) checkHex(first int) error {
 				continue
 			}
 			count++
+			if widths.bytewise() && signExtended(word) {
+				word = "ff"
+			}
 			if len(word) == 4 || len(word) == 8 {
 				if hasPrefix && !strings.HasPrefix(word, "00000") || line[0] == ' ' && !strings.HasPrefix(line, "  ") {
 					grouped++
@@ -136,6 +148,8 @@ type listParser struct {
 	t        *text
 	notation notation
 	literal  bool // nothing at the start of a line is taken for a time or an offset
+	widths   widths
+	numbered bool // a line has had an index
 
 	chunk    Chunk
 	word     []byte
@@ -179,18 +193,29 @@ func (p *listParser) fill() error {
 }
 
 func (p *listParser) startLine() error {
-	start := p.t.ahead(9)
-	if len(start) > 2 && (start[0] == '[' || start[1]|0x20 == 'x' || slices.Contains(start, ':') || len(start) > 4 && start[4] == '-') {
-		start = p.t.ahead(maxPrefix)
-		n, stream := linePrefix(start)
-		if n == 0 && notBytes.Match(start) {
-			return ambiguousAt(p.t.line+1, "this line may start with a time, a date or an offset: remove it, or use --format plain if it is data")
-		}
-		if stream != "" {
-			p.chunk.Stream = stream
-		}
-		p.t.discard(n)
+	if !mayHavePrefix(p.t.ahead(9)) {
+		return nil
 	}
+	start, line := p.t.ahead(maxPrefix), p.t.line+1
+	if isPrompt(string(start)) {
+		_, err := p.t.skipComment('#')
+		return err
+	}
+	pre := linePrefix(start)
+	if notBytes.Match(start[pre.size:]) && (pre.size == 0 || pre.stream != "") || pre.size > 0 && len(pre.index) >= 4 && start[0] != '[' && notBytes.Match(start) {
+		return ambiguousAt(line, "this line may start with a time, a date or an offset: remove it, or use --format plain if it is data")
+	}
+	if pre.index != nil {
+		// [02] may be a byte set off for the eye, unless other lines are numbered.
+		if len(pre.index) == 2 && !p.numbered {
+			return ambiguousAt(line, fmt.Sprintf("%s may be an index or a byte: remove it, or use --format plain if it is data", pre.index))
+		}
+		p.numbered = true
+	}
+	if pre.stream != "" {
+		p.chunk.Stream = pre.stream
+	}
+	p.t.discard(pre.size)
 	return nil
 }
 
@@ -198,6 +223,9 @@ func (p *listParser) take(b byte) error {
 	switch {
 	case digit(b) < 16 && len(p.word) < maxWord:
 		p.word = append(p.word, b)
+		return nil
+	case (b == '\'' || b == '"') && p.atBytesLiteral(b):
+		p.word = p.word[:0]
 		return nil
 	case separator[b]:
 		negative := b == '-' && len(p.word) == 0 && p.notation == decimal && digit(p.t.peek()) < 10
@@ -231,6 +259,15 @@ func (p *listParser) take(b byte) error {
 	p.put(appendHex(p.chunk.Data, p.word))
 	p.word, p.long = append(p.word[:0], b), true
 	return nil
+}
+
+// atBytesLiteral reports whether a quote here makes the word the b of b'94a1'.
+func (p *listParser) atBytesLiteral(quote byte) bool {
+	if len(p.word) != 1 || p.word[0]|0x20 != 'b' || p.prefix != 0 || p.long {
+		return false
+	}
+	next := p.t.peek()
+	return digit(next) < 16 || next == '\\' || next == quote
 }
 
 // atZeroX reports whether an x here makes a prefix, as in 0x94 and 0x940xA1.
@@ -275,6 +312,12 @@ func (p *listParser) endWord() error {
 		return p.badWord()
 	case len(word) == 1 && !p.long:
 		data = append(data, byte(digit(word[0])))
+	case signExtended(word) && p.notation == hexadecimal && !p.literal && !p.long && (p.widths.bytewise() || p.widths.wide == 0 && len(word) > 4):
+		// FF86 is too like two bytes to be taken for one without asking.
+		if !p.widths.bytewise() || len(word) == 4 {
+			return ambiguousAt(p.t.line, fmt.Sprintf("%s may be the byte %s printed as a signed char: remove the leading Fs, or use --format plain if they are data", word, word[len(word)-2:]))
+		}
+		data = appendHex(data, word[len(word)-2:])
 	case len(word)%2 == 1:
 		return errorAt(p.t.line, fmt.Sprintf("%.24q has an odd number of hex digits", word))
 	default:
@@ -299,6 +342,9 @@ func (p *listParser) badWord() error {
 	what := "hex"
 	if p.notation != hexadecimal && p.notation != words {
 		what = "a byte in base " + strconv.Itoa(p.notation.base())
+	}
+	if len(p.chunk.Data) == 0 && len(word) > 2 && !strings.ContainsFunc(word, func(r rune) bool { return r|0x20 < 'a' || r|0x20 > 'z' }) {
+		return errorAt(p.t.line, fmt.Sprintf("%.24q is not %s: remove it, or write RX: or TX: if it labels the bytes, or put # before a line that is no data", word, what))
 	}
 	return errorAt(p.t.line, fmt.Sprintf("%.24q is not %s (if the file is raw bytes, use --format raw)", word, what))
 }

@@ -149,7 +149,7 @@ func (s *sample) plan(l layout, i int, want format, cfg Config) verdict {
 	case dumpLayout:
 		return s.planDump(i, want)
 	case sourceLayout:
-		return planSource(sourceLanguage(s.withNext(i)))
+		return planSource(sourceLanguage(s.withNext(i)), (want.layout == anyLayout || want.notation == hexadecimal) && s.hexlified(i))
 	}
 	return s.planList(i, want)
 }
@@ -186,14 +186,23 @@ type shape struct {
 var (
 	date  = regexp.MustCompile(`\b((19|20)\d\d[-/.]\d\d[-/.]\d\d|\d\d?[/.]\d\d?[/.]\d{2,4}|\d\d-\d\d-(19|20)\d\d\b)T?`)
 	clock = regexp.MustCompile(`\b\d\d?:\d\d(:\d\d)?([.,]\d+)?`)
+	// bytesPrefix is the b of Python's b'94a1'.
+	bytesPrefix = regexp.MustCompile(`\b[bB]['"]([[:xdigit:]])`)
 	// prefixes splits values that are run together with their 0x or \x.
 	prefixes = strings.NewReplacer("0x", " 0x", "0X", " 0x", `\x`, " 0x", `\X`, " 0x", "$", " 0x")
 )
 
 // listWords splits a line of a list, without its time, label and comment.
 func listWords(line string) []string {
-	n, _ := linePrefix([]byte(line[:min(len(line), maxPrefix)]))
-	line = line[n:]
+	if isPrompt(line) {
+		return nil
+	}
+	if start := []byte(line[:min(len(line), maxPrefix)]); mayHavePrefix(start[:min(len(start), 9)]) {
+		line = line[linePrefix(start).size:]
+	}
+	if strings.ContainsAny(line, `'"`) {
+		line = bytesPrefix.ReplaceAllString(line, " $1")
+	}
 	for _, opener := range []string{"#", "//", "/*", " >"} {
 		line, _, _ = strings.Cut(line, opener)
 	}

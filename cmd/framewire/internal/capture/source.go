@@ -34,10 +34,29 @@ func sourceLanguage(text string) string {
 	return ""
 }
 
-func planSource(language string) verdict {
+var (
+	bytesLiteral = regexp.MustCompile(`\b[bB][rR]?('[^']*|"[^"]*)['"]?`)
+	hexPairs     = regexp.MustCompile(`^[bB]['"]([[:xdigit:]]{2}|[ :,-]|\\[rn])*([[:xdigit:]]|['"])?$`)
+)
+
+// hexlified reports whether the bytes literals from line first on hold nothing
+// but hex, as binascii.hexlify gives.
+func (s *sample) hexlified(first int) bool {
+	found := false
+	for _, line := range s.bare[first:] {
+		for _, literal := range bytesLiteral.FindAllString(line, -1) {
+			if found = true; !hexPairs.MatchString(literal) {
+				return false
+			}
+		}
+	}
+	return found
+}
+
+func planSource(language string, hexlified bool) verdict {
 	return verdict{name: cmp.Or(language, "c"), build: func(t *text) parser {
 		if language == "python" {
-			return &sourceParser{t: t, opener: '[', closer: ']', prev: ';'}
+			return &sourceParser{t: t, opener: '[', closer: ']', prev: ';', hexlified: hexlified}
 		}
 		return &sourceParser{t: t, opener: '{', closer: '}', prev: ';'}
 	}}
@@ -55,6 +74,7 @@ const (
 type sourceParser struct {
 	t              *text
 	opener, closer byte // of a list
+	hexlified      bool // bytes literals hold hex
 
 	chunk    Chunk
 	found    bool

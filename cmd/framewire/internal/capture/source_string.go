@@ -19,6 +19,7 @@ func (p *sourceParser) openString(quote byte, prefix string) error {
 	s := &p.str
 	if p.prev != stringToken || strings.Contains(prefix, "b") {
 		*s = literal{held: s.held[:0], hex: p.prev == '(' && (p.name == "fromhex" || p.name == "unhexlify")}
+		s.hex = s.hex || p.hexlified && strings.Contains(prefix, "b")
 	}
 	s.quote, s.raw = string(quote), strings.Contains(prefix, "r")
 	if p.t.skip(s.quote + s.quote) {
@@ -69,6 +70,12 @@ func (p *sourceParser) stringByte(b byte) error {
 func (p *sourceParser) hexDigit(b byte) error {
 	s := &p.str
 	if digit(b) == 16 {
+		if p.hexlified {
+			if len(s.nibble) == 0 && (strings.IndexByte(" :,-", b) >= 0 || b == '\\' && (p.t.skip("r") || p.t.skip("n"))) {
+				return nil
+			}
+			return errorAt(p.t.line, fmt.Sprintf("%q is not a hex digit: use --format python if the literals are the bytes themselves", b))
+		}
 		if len(s.nibble) > 0 || b != ' ' && b != '\n' && b != '\t' {
 			return errorAt(p.t.line, fmt.Sprintf("%q is not a hex digit", b))
 		}

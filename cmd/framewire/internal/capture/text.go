@@ -196,11 +196,11 @@ func (t *text) readLine() (string, error) {
 	}
 }
 
-// readRecord returns the next line that is neither blank nor a comment.
+// readRecord returns the next line that is not blank, a comment or a prompt.
 func (t *text) readRecord() (string, error) {
 	for {
 		line, err := t.readLine()
-		if err != nil || !isFiller(line) {
+		if err != nil || !isFiller(line) && !isPrompt(line) {
 			return line, err
 		}
 	}
