@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"math"
 	"math/bits"
+	"slices"
+	"strings"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
@@ -43,8 +45,34 @@ func weigh(id proto.ID, sample []byte, chance chance) Candidate {
 	case 2*strong > c.Frames:
 		least = 0
 	}
-	c.Fits = c.Bits >= Threshold && c.Coverage >= least
+	c.Fits = c.Bits >= Threshold && c.Coverage >= least && (2*strong > c.Frames || !foreignRepeat(sample, chosen))
 	return c
+}
+
+// foreignRepeat reports whether the frames are only an accident of some other
+// message that repeats. A device's own repeated frames leave nothing but filler
+// between them, and are no longer than the pattern that they make.
+func foreignRepeat(sample []byte, chosen []frame) bool {
+	const filler = "\r\n\x00\xf3\xfe\xff"
+	leftovers := map[string]int{} // by the frame and what follows it
+	longest := chosen[0].size
+	for i, f := range chosen[1:] {
+		longest = max(longest, f.size)
+		prev := chosen[i]
+		if !slices.ContainsFunc(sample[prev.at+prev.size:f.at], func(b byte) bool { return strings.IndexByte(filler, b) < 0 }) {
+			continue
+		}
+		key := string(sample[prev.at:f.at])
+		if leftovers[key]++; leftovers[key] >= 2 && 2*leftovers[key] >= len(chosen) {
+			return true
+		}
+	}
+	for period := 1; period < longest && 3*period <= len(sample); period++ {
+		if bytes.HasPrefix(sample, sample[period:]) {
+			return true
+		}
+	}
+	return false
 }
 
 // commonVariant returns the simplest variant that verifies the most frames, if
