@@ -151,7 +151,8 @@ type Stats struct {
 	BytesIn       int64 // payload in those
 	Duplicates    int64 // frames that came again, and were not delivered again
 	Deferred      int64 // frames left for the peer to repeat, for want of room
-	Dropped       int64 // unacknowledged or incomplete messages, and unusable frames
+	Dropped       int64 // unacknowledged messages with no room or no connection, and unusable frames
+	Incomplete    int64 // messages given up because a sub-frame, or a frame before them, never came
 	Connections   int64 // connections opened, by either end
 	EventsDropped int64 // events that found their channel full
 

@@ -56,6 +56,19 @@ func (in *inbox) hangUp() {
 	}
 }
 
+// unfinished counts the messages that have begun to arrive, and are not delivered.
+func (in *inbox) unfinished() (n int) {
+	if in.part != 0 && in.parts != 0 {
+		n++
+	}
+	for _, f := range in.ahead {
+		if f.Part <= 1 {
+			n++
+		}
+	}
+	return max(n, min(len(in.ahead), 1))
+}
+
 // suspects reports whether f, which has a number already taken and other content,
 // must come again before it is believed. Firmware that leaves every number at 1
 // is believed at once.

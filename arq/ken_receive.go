@@ -269,7 +269,7 @@ func (m *kenMachine) consume(in *inbox, f *ken.Frame) {
 	in.rival, in.counts = 0, in.counts || f.Seq.Int() > 1
 	follows := in.follows(f)
 	if !follows || f.Part <= 1 && in.part != 0 && in.parts != 0 {
-		m.stats.Dropped++ // the sender gave up on a message
+		m.stats.Incomplete++ // the sender gave up on a message
 	}
 	if !follows {
 		return

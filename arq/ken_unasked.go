@@ -1,6 +1,7 @@
 package arq
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -45,7 +46,7 @@ func (m *kenMachine) gather(messages []ken.Message, now time.Time) {
 			m.deliver(Message{Payload: msg.Payload, From: msg.From, To: msg.To})
 			continue
 		}
-		m.stats.Dropped++
+		m.stats.Incomplete++
 		m.notice(fmt.Errorf("dropped an unacknowledged message that lacks sub-frames %v", msg.Missing), now)
 	}
 }
@@ -54,6 +55,14 @@ func (m *kenMachine) expire(now time.Time, final bool) time.Time {
 	if !m.looseAt.IsZero() && (final || !now.Before(m.looseAt)) {
 		m.looseAt = time.Time{}
 		m.gather(m.loose.Flush(), now)
+	}
+	if final {
+		for _, in := range m.inboxes {
+			if lost := in.unfinished(); lost > 0 {
+				m.stats.Incomplete += int64(lost)
+				m.notice(errors.New("the link ended before an acknowledged frame's message could be delivered"), now)
+			}
+		}
 	}
 	return m.looseAt
 }

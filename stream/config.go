@@ -15,7 +15,8 @@ import (
 type Config struct {
 	// IdleGap is the silence that ends a partial frame; negative means never.
 	// By default it is 50 ms plus four bytes' time where the line's speed is
-	// known, which outlasts a USB adapter's batching, and 100 ms elsewhere.
+	// known, which outlasts a USB adapter's batching. Elsewhere it is 250 ms,
+	// which outlasts one TCP retransmission on a local network.
 	// It is off for regular files and readers in memory that can seek.
 	IdleGap time.Duration
 	// FrameGap is a silence to keep after each frame written, for devices that
@@ -76,7 +77,7 @@ func (c Config) info(r io.Reader, limits framers.Limits) Info {
 	case info.ByteRate > 0:
 		info.IdleGap = 50*time.Millisecond + info.WireTime(4)
 	default:
-		info.IdleGap = 100 * time.Millisecond
+		info.IdleGap = 250 * time.Millisecond
 	}
 	return info
 }

@@ -60,7 +60,7 @@ func TestAReaderThatRefusesToSeekIsALine(t *testing.T) {
 		r, w := io.Pipe()
 		defer w.Close()
 		link := stream.Open(unseekable{duplex{r, io.Discard}}, framer)
-		require.Equal(t, 100*time.Millisecond, link.Info().IdleGap)
+		require.Equal(t, 250*time.Millisecond, link.Info().IdleGap)
 		synctest.Wait()
 		require.NoError(t, link.Close())
 	})

@@ -120,7 +120,7 @@ func TestAFrameBehindAFalseLengthComesAtTheGap(t *testing.T) {
 		require.True(t, s.Scan())
 		require.EqualValues(t, 5, s.Damage().Size)
 		require.True(t, s.Scan())
-		require.Equal(t, 100*time.Millisecond, time.Since(start))
+		require.Equal(t, 250*time.Millisecond, time.Since(start))
 		require.Equal(t, wire("held up"), s.Raw())
 		require.Equal(t, start, s.Time())
 	})

@@ -25,6 +25,7 @@ func encodeCommand(env *cli.Env) *cobra.Command {
 		Use:   "encode -p PROTOCOL [field flags] [flags] [PAYLOAD]",
 		Short: "Build a frame",
 		Long: `Print a frame as a line of hex, or as bytes. PAYLOAD is text, unless --hex is given.
+Without it the payload is empty: standard input is not read.
 
 With --json, build a frame for each record on standard input, as decode --json
 prints them. Damage records are skipped, and field flags override the records.`,
@@ -48,6 +49,8 @@ func (o *encodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	switch {
 	case err != nil:
 		return cli.Usage(err)
+	case o.raw && env.OutTerminal:
+		return cli.Usage(errors.New("--raw would write control bytes to the terminal; redirect the output, or leave it out to see hex"))
 	case o.json && (len(args) > 0 || o.hex):
 		return cli.Usage(errors.New("--json reads records from standard input, and takes no PAYLOAD or --hex; for a file, use < FILE"))
 	case o.json:

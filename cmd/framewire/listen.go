@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -35,8 +36,9 @@ func listenCommand(env *cli.Env) *cobra.Command {
 		Short: "Act as a node: acknowledge, answer pings and print each message once",
 		Long: `Act as a node until the peer leaves or you press Ctrl-C: acknowledge messages, answer
 pings and feature requests, join sub-frames, and print each message once. Broadcasts are
-printed and never answered. On RA-Link, damage is answered with error frames. On KEN-D
-and B42 nothing is transmitted.
+printed and never answered; on KEN-C that takes --addr, since a sender with no --to
+writes address 0 too. On RA-Link, damage is answered with error frames.
+On KEN-D and B42 nothing is transmitted.
 
 ` + endpoint.Help,
 		Example: `  framewire listen -p ken-c /dev/ttyUSB0
@@ -108,9 +110,18 @@ func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node
 	stats, err := n.Stats(), linkFailure(n.Err())
 	totals := fmt.Sprintf("%s, %d damaged", cli.Count(stats.Duplicates, "repeat"), n.Wire().Damaged)
 	if stats.Dropped > 0 {
-		totals += fmt.Sprintf(", %d incomplete or unusable", stats.Dropped)
+		totals += fmt.Sprintf(", %d unusable", stats.Dropped)
+		if stats.MessagesIn == 0 && strings.HasPrefix(n.Info().Protocol, "ace") {
+			env.Note("These ACE frames have no sequence and command bytes. Use send --reliable, or monitor to see plain frames.")
+		}
 	}
-	return totals, err
+	if stats.Incomplete > 0 {
+		totals += fmt.Sprintf(", %d incomplete", stats.Incomplete)
+	}
+	if env.Out.Flush() != nil && stats.MessagesIn > 0 {
+		return totals, cli.ErrOutputLost
+	}
+	return totals, cmp.Or(err, report.Totals{Errors: stats.Incomplete}.Err())
 }
 
 func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint.Port, p *proto.Protocol) (string, error) {

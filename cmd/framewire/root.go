@@ -45,12 +45,14 @@ func run(ctx context.Context, args []string, streams cli.Streams) int {
 		err = cli.Usage(errors.New(strings.TrimSpace(err.Error()) + "\nRun '" + cmd.CommandPath() + " --help' for usage."))
 	}
 	if outErr := env.Out.Close(); cli.BrokenPipe(outErr) {
-		return cli.StatusOK
+		if !errors.Is(err, cli.ErrOutputLost) {
+			return cli.StatusOK
+		}
 	} else if outErr != nil {
 		err = fmt.Errorf("writing the output: %w", outErr)
 	}
 	if err != nil && !errors.Is(err, cli.ErrReported) {
-		env.Note(fmt.Sprintf("framewire: %v", err))
+		env.Warn(fmt.Sprintf("framewire: %v", err))
 	}
 	return cli.Status(err)
 }

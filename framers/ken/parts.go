@@ -62,7 +62,8 @@ type Reassembler struct {
 	// InOrder makes a part with a lower number than the last start a new
 	// message. Set it on a line that cannot reorder: sub-frames do not say which
 	// message they belong to, so otherwise the next message's part can fill the
-	// hole that a lost one left.
+	// hole that a lost one left. Where sequence numbers vary, they decide
+	// instead: parts belong together if both numbers differ by the same.
 	InOrder bool
 
 	groups []*group // least recently heard first
@@ -100,7 +101,7 @@ func (r *Reassembler) Add(f Frame, now time.Time) []Message {
 	switch {
 	case same && (!g.finished || f.Part > 1):
 		return out
-	case g.finished || found || g.contradicts(f) || r.InOrder && at < len(g.parts):
+	case g.finished || found || g.contradicts(f) || r.InOrder && g.interrupts(f):
 		out = r.end(out, g)
 		r.held -= g.size
 		*g = group{from: g.from, to: g.to, heard: now, echo: same}
@@ -127,6 +128,19 @@ func (g *group) contradicts(f Frame) bool {
 		return f.Part > g.total || f.Parts != 0 && f.Parts != g.total
 	}
 	return f.Parts != 0 && len(g.parts) > 0 && g.parts[len(g.parts)-1].Part > f.Parts
+}
+
+// interrupts reports whether f, on a line that keeps order, is of another message.
+func (g *group) interrupts(f Frame) bool {
+	if len(g.parts) == 0 {
+		return false
+	}
+	last := g.parts[len(g.parts)-1]
+	if f.Seq < 1 || last.Seq < 1 || f.Seq == last.Seq {
+		return f.Part < last.Part
+	}
+	skew := int(f.Seq-last.Seq) - (int(f.Part) - int(last.Part))
+	return skew%14 != 0 && skew%127 != 0 // the numbers return to 1 after either
 }
 
 // groupOf finds or makes the group of f's sender, and moves it to the back.

@@ -98,3 +98,24 @@ func TestLimitsGiveUpTheOldestMessage(t *testing.T) {
 		require.Equal(t, `[from=2 "12345" missing=[2]]`, fmt.Sprint(r.Expire(start.Add(5*time.Second))))
 	}
 }
+
+func TestSequenceNumbersTellMessagesApart(t *testing.T) {
+	for want, parts := range map[string][][2]int{ // sequence and part
+		"1[2] 4[1]": {{1, 1}, {4, 2}},
+		"12":        {{2, 2}, {1, 1}},
+		"141":       {{14, 1}, {1, 2}},
+		"1271":      {{127, 1}, {1, 2}},
+		"2[1] 34":   {{2, 2}, {3, 1}, {4, 2}},
+	} {
+		r := ken.Reassembler{InOrder: true}
+		var messages []ken.Message
+		for _, p := range parts {
+			messages = append(messages, r.Add(ken.Frame{Seq: ken.N(p[0]), Part: uint8(p[1]), Parts: 2, Payload: fmt.Append(nil, p[0])}, time.Time{})...)
+		}
+		var got []string
+		for _, m := range append(messages, r.Flush()...) {
+			got = append(got, strings.TrimSuffix(fmt.Sprintf("%s%d", m.Payload, m.Missing), "[]"))
+		}
+		require.Equal(t, want, strings.Join(got, " "))
+	}
+}

@@ -60,9 +60,13 @@ func isTerminal(f *os.File) (yes bool) {
 // Note prints a line on standard error, after the results so far. Once the
 // reader of the results has left, it prints nothing.
 func (e *Env) Note(line string) {
-	if BrokenPipe(e.Out.Flush()) {
-		return
+	if !BrokenPipe(e.Out.Flush()) {
+		e.Warn(line)
 	}
+}
+
+// Warn prints a line on standard error, whatever has become of the results.
+func (e *Env) Warn(line string) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	e.erase()

@@ -15,6 +15,10 @@ const (
 // damage has been printed among the results.
 var ErrReported = errors.New("failure already reported")
 
+// ErrOutputLost is a failure even when the output's reader simply left, which
+// otherwise ends a command quietly.
+var ErrOutputLost = errors.New("the output closed, and messages that were acknowledged may be lost")
+
 // ErrInterrupted is the error of a command that was stopped before its work was done.
 var ErrInterrupted = errors.New("interrupted")
 

@@ -74,6 +74,8 @@ type Draft struct {
 	// spell turns a key into the flag or the JSON key, for errors.
 	spell                func(key string) string
 	length, value, count int
+
+	numbered int // the sequence number of the latest sub-frame from Split
 }
 
 // lookup returns the field for key, or an error that says where the key belongs.

@@ -54,6 +54,11 @@ func (d *Draft) Split(payload []byte, autoBinary bool) ([]Frame, error) {
 			return nil, err
 		}
 		for _, part := range parts {
+			if d.p.ID == KENC && len(parts) > 1 && limits.Seq > 1 && !d.Has("seq") {
+				// Numbers let a receiver tell a lost part from the next message's.
+				d.numbered = d.numbered%limits.Seq + 1
+				part.Seq = ken.N(d.numbered)
+			}
 			frames = append(frames, Frame{KEN: part})
 		}
 	}

@@ -47,7 +47,7 @@ func (d Direction) String() string {
 type Info struct {
 	// IdleGap is the silence that ended a partial frame on the live link;
 	// negative if none did. Zero stands for the default: 50 ms and four byte
-	// times where ByteRate is known, and 100 ms elsewhere.
+	// times where ByteRate is known, and 250 ms elsewhere.
 	IdleGap time.Duration
 	// ByteRate is the line's speed in bytes a second, or 0 if it has none.
 	ByteRate float64
@@ -80,7 +80,7 @@ func (i Info) withDefaults() Info {
 	case i.ByteRate > 0:
 		i.IdleGap = 50*time.Millisecond + time.Duration(4*float64(time.Second)/i.ByteRate)
 	default:
-		i.IdleGap = 100 * time.Millisecond
+		i.IdleGap = 250 * time.Millisecond
 	}
 	return i
 }
