@@ -19,6 +19,7 @@ func TestPastes(t *testing.T) {
 		},
 		"ffffff8601111131": {"ffffff86 01111131", "ff ff ff 86 01 11 11 31", "ffff ff86 0111 1131"},
 		"0a0b":             {"['a', 'b']"},
+		"02ab":             {"[2] [AB]", "[02] [AB]"},
 		"313286":           {`b'12'` + "\n" + `b'\x86'`},
 	} {
 		for _, text := range texts {
@@ -48,7 +49,7 @@ func TestDoubtfulPastes(t *testing.T) {
 func TestDirectionLabels(t *testing.T) {
 	for rx, tx := range map[string]string{
 		"Received: ": "Sent: ", "[RX] ": "[TX] ", "RX ": "TX ", "rx>": "tx>", "RX (3 bytes): ": "TX[2]: ", "Received 3 bytes: ": "Sent 2 bytes: ",
-		"[1] RX: ": "[2] TX: ", "RX [3] ": "TX: [2] ", "[12:30:45] [RX] ": "TX: 12:30:45.123 ",
+		"[1] RX: ": "[2] [TX] ", "RX [3] ": "TX: [2] ", "[12:30:45] [RX] ": "TX: 12:30:45.123 ",
 	} {
 		got := readText(rx+"94 A1 21\n"+tx+"86 01\n", "")
 		assert.NoError(t, got.err, rx)

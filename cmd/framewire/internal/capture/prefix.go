@@ -23,7 +23,7 @@ var (
 	// values split by spaces, a date, or an offset.
 	notBytes = regexp.MustCompile(`^\s*(\d\d:\d\d:\d\d\s+\w\w(\s|$)|(19|20)\d\d-\d\d-\d\d(\s|$)|[[:xdigit:]]{4,}:\s+\w+(\s|$))`)
 	// index is a number set apart from the values after it: [1], (1), 1) or "1. ".
-	index = regexp.MustCompile(`^\s*(?:\[ *(\d+(?:\.\d+)?) *\]:?\s*|\((\d+)\):?\s*|(\d+)(?:\)\s*|[.:]\s+))(\[?[A-Za-z]{2}|\[\w+[ ,]|[\w$\\])`)
+	index = regexp.MustCompile(`^\s*(?:\[ *(\d+(?:\.\d+)?) *\]:?\s*|\((\d+)\):?\s*|(\d+)(?:\)\s*|[.:]\s+))(\[[G-Zg-z]|\[\w+[ ,]|[\w$\\])`)
 	// markedLabel is RX:, [RX] or "Received 6 bytes:".
 	markedLabel = regexp.MustCompile(`(?i)^\s*(?:` + direction + `(?:` + byteCount + `\s*:\s|\s*(?:[:>]|->|<-|<))|[\[(<]` + direction + `[\])>]:?)`)
 	// bareLabel could as well start a title, so a byte must follow it.
