@@ -49,7 +49,7 @@ func TestSimulatedGoodput(t *testing.T) {
 				goodput := messages * payload / time.Since(start).Seconds()
 				require.EqualValues(t, messages, receiver.Stats().MessagesIn)
 				limit := byteRate * payload / frame * math.Pow(1-errorRate, 8*frame)
-				fmt.Printf("BenchmarkGoodput/window=%d/bit-error-rate=%f %d %.0f B/s %.1f %%-of-limit %d resent\n",
+				fmt.Printf("BenchmarkGoodput/window=%d/bit-error-rate=%g %d %.0f B/s %.1f %%-of-limit %d resent\n",
 					window, errorRate, messages, goodput, 100*goodput/limit, sender.Stats().Resent)
 			})
 		}

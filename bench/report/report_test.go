@@ -36,9 +36,9 @@ func TestTablesChartAndComparison(t *testing.T) {
 	require.NoError(t, run([]string{
 		"-from", write(t, dir, "new", sample), "-old", write(t, dir, "old", strings.Replace(sample, "10 ns", "20 ns", 1)), "-out", dir, "-doc", doc,
 	}, &out, io.Discard))
-	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 40.0 | 1550 | 25.0 | 0 | 300 | 7.50x | – |")
-	require.Contains(t, out.String(), "| 60 | 10.0 | 190 | 19.0x |")
-	require.Contains(t, out.String(), "| CRC size=60 crc | 20.0 | 10.0 | -50% |")
+	require.Contains(t, out.String(), "| slip | 60 | 2 | 40 | 1550 | 25 | 0 | 300 | 7.50x | – |")
+	require.Contains(t, out.String(), "| 60 | 10 | 190 | 19.0x |")
+	require.Contains(t, out.String(), "| CRC size=60 crc | 20 | 10 | -50% |")
 
 	page, err := os.ReadFile(doc)
 	require.NoError(t, err)
@@ -54,7 +54,7 @@ func TestTablesChartAndComparison(t *testing.T) {
 
 	out.Reset()
 	require.NoError(t, run([]string{"-from", filepath.Join(dir, "new"), "-median", "-out", dir}, &out, io.Discard))
-	require.Contains(t, out.String(), "| slip | 60 | 2.00 | 50.0 | 1240 | 20.0 | 0 | 300 | 6.00x | – |")
+	require.Contains(t, out.String(), "| slip | 60 | 2 | 50 | 1240 | 20 | 0 | 300 | 6.00x | – |")
 }
 
 func TestBadInputIsNamed(t *testing.T) {

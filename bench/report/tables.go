@@ -16,6 +16,7 @@ func number(v float64, suffix string) string {
 		return "–"
 	case a < 0.0005:
 		return "0" + suffix
+	case a == math.Trunc(a) && suffix == "":
 	case a < 0.1:
 		digits = 3
 	case a < 10:
@@ -53,9 +54,13 @@ func tables(r *results) string {
 		}
 		proto, size := w.param("proto"), w.param("size")
 		payload, _ := strconv.ParseFloat(size, 64)
+		overhead := w.figure("scan", "wire-B/frame") - payload
+		if overhead < 0 { // the frames hold less than they were offered
+			overhead = math.NaN()
+		}
 		allocs := func(op string) string { return number(w.figure(op, "allocs/frame"), "") }
 		scans = append(scans, []string{
-			proto, size, number(w.figure("scan", "wire-B/frame")-payload, ""),
+			proto, size, number(overhead, ""),
 			number(w.ns("scan"), ""), number(w.figure("scan", "MB/s"), ""), number(1e3/w.ns("scan"), ""), allocs("scan"),
 			number(w.ns("scan-baseline"), ""), number(w.ns("scan-baseline")/w.ns("scan"), "x"), number(w.ns("scan-baseline")/w.ns("scan-live"), "x"),
 		})

@@ -86,7 +86,7 @@ var (
 type decoder struct {
 	announced uint8 // by a length frame; 0 if none
 	overrun   bool  // the frame in hand is too long, and is being skipped
-	scratch   [2 * maxFrame]byte
+	scratch   [maxFrame]byte
 }
 
 // Reset keeps the announced length: a sender may pause after a length frame.
@@ -98,29 +98,15 @@ func (d *decoder) Decode(f *Frame, data []byte, end bool) (int, *framers.Fault) 
 	if d.overrun {
 		return d.skip(data)
 	}
-	// mark is the index of the first FF that is not doubled. Once an FF is
-	// doubled, data[:copied] stands unescaped in body.
-	limit := min(len(data), maxFrame) - 1
-	mark, copied, body := 0, 0, d.scratch[:0]
-	for {
-		i := -1
-		if mark < limit {
-			i = bytes.IndexByte(data[mark:], esc)
-		}
-		if mark += i; i < 0 || mark >= limit {
+	mark := bytes.IndexByte(data, esc)
+	if uint(mark) >= uint(min(len(data), maxFrame)-1) {
+		return d.unfinished(data, end)
+	}
+	body := data[:mark]
+	if data[mark+1] == esc {
+		if body, mark = d.unescape(data[:min(len(data), maxFrame)], mark); mark < 0 {
 			return d.unfinished(data, end)
 		}
-		if data[mark+1] != esc {
-			break
-		}
-		body = append(body, data[copied:mark+1]...)
-		mark += 2
-		copied = mark
-	}
-	if copied == 0 {
-		body = data[:mark]
-	} else {
-		body = append(body, data[copied:mark]...)
 	}
 	if data[mark+1] != tDat {
 		return mark + 2, d.control(f, data[mark+1], body)
@@ -138,6 +124,23 @@ func (d *decoder) Decode(f *Frame, data []byte, end bool) (int, *framers.Fault) 
 	}
 	f.Payload, f.Type, f.Length, f.Code = body[:size:size], Data, 0, 0
 	return mark + 2, nil
+}
+
+// unescape takes data whose first FF, at mark, is doubled. It returns the index of
+// the first that is not, or -1, and the bytes before that without their escapes.
+func (d *decoder) unescape(data []byte, mark int) ([]byte, int) {
+	n := copy(d.scratch[:], data[:mark+1])
+	for {
+		rest := data[mark+2:]
+		i := bytes.IndexByte(rest, esc)
+		if i < 0 || i == len(rest)-1 {
+			return nil, -1
+		}
+		n += copy(d.scratch[n:], rest[:i+1])
+		if mark += 2 + i; rest[i+1] != esc {
+			return d.scratch[:n-1], mark
+		}
+	}
 }
 
 // control reads a frame that is not a data frame.
