@@ -145,7 +145,9 @@ func TestAWholeWindowIsRecoveredInOneTimeout(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		v := variant{open: overKEN(kenA), cfg: arq.Config{Window: 63, Queue: 100}}
 		a, _, line := v.pair(t, sim.Config{Baud: 3_000_000, Latency: 20 * time.Millisecond})
-		require.NoError(t, a.Send(bg, nil))
+		for range 15 { // wherever the numbers start, one passes 14 and opens the whole window
+			require.NoError(t, a.Send(bg, nil))
+		}
 		line.Cut()
 		time.AfterFunc(30*time.Millisecond, line.Restore)
 		require.NoError(t, errors.Join(pump(a, 63, 63, func(i int) []byte { return numbered(i, 8) })...))
