@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"regexp"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -49,8 +50,8 @@ func TestSimulatedGoodput(t *testing.T) {
 				goodput := messages * payload / time.Since(start).Seconds()
 				require.EqualValues(t, messages, receiver.Stats().MessagesIn)
 				limit := byteRate * payload / frame * math.Pow(1-errorRate, 8*frame)
-				fmt.Printf("BenchmarkGoodput/window=%d/bit-error-rate=%g %d %.0f B/s %.1f %%-of-limit %d resent\n",
-					window, errorRate, messages, goodput, 100*goodput/limit, sender.Stats().Resent)
+				fmt.Printf("BenchmarkGoodput/window=%d/bit-error-rate=%s %d %.0f B/s %.1f %%-of-limit %d resent\n",
+					window, strconv.FormatFloat(errorRate, 'f', -1, 64), messages, goodput, 100*goodput/limit, sender.Stats().Resent)
 			})
 		}
 	}
