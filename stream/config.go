@@ -5,7 +5,6 @@ import (
 	"io"
 	"io/fs"
 	"log/slog"
-	"math"
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
@@ -94,51 +93,4 @@ func stored(r io.Reader) bool {
 	}
 	_, err := seeker.Seek(0, io.SeekCurrent) // a wrapped device has the method, and refuses
 	return err == nil
-}
-
-// Stats counts what a [Conn], [Scanner] or [Writer] has done.
-type Stats struct {
-	BytesIn       int64 // read from the transport
-	FramesIn      int64 // decoded
-	Damaged       int64 // damage reports
-	DamagedBytes  int64 // bytes in those reports
-	BytesOut      int64 // written to the transport
-	FramesOut     int64 // written whole
-	Writes        int64 // calls of the transport's Write
-	EventsDropped int64 // events that found their channel full
-}
-
-// call runs a close function, of which a zero value has none.
-func call(f func() error) error {
-	if f == nil {
-		return nil
-	}
-	return f()
-}
-
-// add is a + b for durations that are not negative, without overflow.
-func add(a, b time.Duration) time.Duration { return a + min(b, math.MaxInt64-a) }
-
-// closeTransport closes c, which may be nil. That can hang with its device, so the
-// wait is bounded, though not below the time that its last bytes may take to leave.
-func closeTransport(c io.Closer) error {
-	if c == nil {
-		return nil
-	}
-	closeLimit := 3 * time.Second
-	if l, ok := c.(lingerer); ok {
-		closeLimit = add(closeLimit, max(l.Linger(), 0))
-	} else if r, ok := c.(rater); ok {
-		closeLimit += Info{ByteRate: r.ByteRate()}.WireTime(4096)
-	}
-	result := make(chan error, 1)
-	go func() { result <- c.Close() }()
-	limit := time.NewTimer(closeLimit)
-	defer limit.Stop()
-	select {
-	case err := <-result:
-		return err
-	case <-limit.C:
-		return fmt.Errorf("stream: the transport's Close has not returned after %v", closeLimit)
-	}
 }

@@ -74,10 +74,11 @@ func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
 	return &decoder{typ: c.Type}, nil
 }
 
-type decoder struct {
-	kenwire.Prefixed
-	typ ken.Type
-}
+type decoder struct{ typ ken.Type }
+
+func (*decoder) Reset() {}
+
+func (*decoder) Own(f *ken.Frame, slab *framers.Slab) { f.Payload = slab.Copy(f.Payload) }
 
 // Decode does not search inside a cut frame as KEN-B and KEN-C do: with nothing
 // to check, that would only invent frames.

@@ -31,7 +31,7 @@ type Parser interface {
 	Parse(f *ken.Frame, data []byte) (int, *framers.Fault)
 }
 
-// Prefixed is the part of a decoder that KEN-B, KEN-C and KEN-D share: finding
+// Prefixed is the part of a decoder that KEN-B and KEN-C share: finding
 // the next frame after damage, with no delimiter to look for.
 type Prefixed struct {
 	// Mixed is set when frames with and without checksums are both accepted.
