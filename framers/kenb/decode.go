@@ -15,40 +15,12 @@ var (
 )
 
 // NewDecoder implements [framers.Framer].
-func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
-	sums, err := kenwire.NewSums(ken.B, c.Check, c.Checksummers, c.Type)
-	if err != nil {
-		return nil, err
-	}
-	if err := kenwire.CheckMaxFrame(name, c.MaxFrame, leastOverhead(c.Check)); err != nil {
-		return nil, err
-	}
-	return &decoder{
-		Prefixed: kenwire.Prefixed{Mixed: c.Check == 0},
-		sums:     sums, typ: c.Type, checkFrom: c.checkFrom(), limit: kenwire.FrameLimit(c.MaxFrame),
-	}, nil
-}
+func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) { return c.shared().NewDecoder(parse) }
 
-type decoder struct {
-	kenwire.Prefixed
-	sums      kenwire.Sums
-	typ       ken.Type
-	checkFrom int
-	limit     int
-}
-
-func (d *decoder) Decode(f *ken.Frame, data []byte, end bool) (int, *framers.Fault) {
-	n, fault := d.Parse(f, data)
-	if n > 0 && !d.Lost {
-		return n, nil
-	}
-	return d.Recover(d, f, data, end, n, fault)
-}
-
-func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
+func parse(d *kenwire.Decoder, f *ken.Frame, data []byte) (int, *framers.Fault) {
 	n := int(data[0]) - kenwire.LengthBit
 	switch {
-	case n < 2 || n > d.limit:
+	case n < 2 || n > d.Limit:
 		return 0, kenwire.BadLength(n, 2)
 	case len(data) < 2:
 		return 0, nil
@@ -67,15 +39,14 @@ func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 	if fault := readElements(f, config, data[2:header]); fault != nil {
 		return 0, fault
 	}
-	if !kenwire.Has(d.sums.Accepted, uint8(f.Check)) {
-		return 0, d.sums.Refusal(uint8(f.Check))
+	if !kenwire.Has(d.Sums.Accepted, uint8(f.Check)) {
+		return 0, d.Sums.Refusal(uint8(f.Check))
 	}
 	numbered := config&ken.ElemFlag != 0 && data[header-1] == kenwire.FlagParts
 	if numbered {
 		header++
 	}
-	sum := d.sums.Standard[f.Check&15]
-	body := n - sum.Size()
+	body := n - d.Sums.Standard[f.Check&15].Size()
 	switch {
 	case body < header:
 		return 0, kenwire.TooShort
@@ -87,13 +58,7 @@ func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 		f.Part, f.Parts = data[header-1]>>4, data[header-1]&15
 	}
 	f.Payload = data[header:body:body]
-	switch {
-	case !sum.Verify(data[d.checkFrom:body], data[body:n]):
-		return 0, kenwire.BadChecksum
-	case d.typ.Format != 0 && !d.typ.Allows(*f):
-		return 0, kenwire.OutsideType
-	}
-	return n, nil
+	return d.Verify(f, data[:n], body)
 }
 
 // readElements reads p, which has one byte for each element in config.

@@ -39,71 +39,34 @@ type Framer struct {
 	MaxFrame int
 }
 
+func (c *Framer) shared() *kenwire.Framer {
+	s := &kenwire.Framer{Format: ken.B, Header: 2, Check: c.Check, Type: c.Type, Checksummers: c.Checksummers, MaxFrame: c.MaxFrame}
+	if c.Check != 0 {
+		s.Header++ // the element 8n
+	}
+	if c.CheckSkipsLength {
+		s.CheckFrom = 1
+	}
+	return s
+}
+
 // Limits implements [framers.Framer].
 func (c Framer) Limits() framers.Limits {
 	const oneByteEach = ken.ElemSeq | ken.ElemFrom | ken.ElemTo | ken.ElemConn | ken.ElemErrCtl
-	overhead := leastOverhead(c.Check) + bits.OnesCount8(uint8(kenwire.Elements(c.Type)&oneByteEach))
+	optional := bits.OnesCount8(uint8(kenwire.Elements(c.Type) & oneByteEach))
 	if kenwire.HasParts(c.Type) {
-		overhead += 2 // F9 and the numbers
+		optional += 2 // F9 and the numbers
 	}
-	limit := kenwire.FrameLimit(c.MaxFrame)
-	return kenwire.Narrow(framers.Limits{
-		Protocol: name, Frame: limit, Payload: max(0, limit-overhead), Overhead: overhead,
-		Seq: 14, Addr: 15, Parts: 15,
-	}, c.Type)
-}
-
-// leastOverhead returns the bytes around the payload of a frame that has that
-// checksum type and no other element.
-func leastOverhead(check ken.Check) int {
-	const lengthAndConfig = 2
-	if check == 0 {
-		return lengthAndConfig
-	}
-	sum, _ := kenwire.StandardSum(check)
-	return lengthAndConfig + 1 + sum.Size()
-}
-
-// checkFrom returns the index in a frame at which the checksum starts.
-func (c Framer) checkFrom() int {
-	if c.CheckSkipsLength {
-		return 1
-	}
-	return 0
+	return c.shared().Limits(optional)
 }
 
 // Append implements [framers.Framer].
 func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
-	var err error
-	limit := kenwire.MaxFrame
-	if c.MaxFrame != 0 {
-		if err = kenwire.CheckMaxFrame(name, c.MaxFrame, leastOverhead(c.Check)); err != nil {
-			return dst, err
-		}
-		limit = c.MaxFrame
-	}
 	if c.Check != 0 {
 		f.Check = c.Check
 	}
-	sum, ok := kenwire.StandardSum(f.Check)
-	if !ok || c.Checksummers != nil {
-		if sum, err = kenwire.Lookup(ken.B, f.Check, c.Checksummers); err != nil {
-			return dst, err
-		}
-	}
 	out, err := appendHeader(dst, &f)
-	if err == nil && c.Type.Format != 0 {
-		err = kenwire.Restrict(c.Type, ken.B, &f)
-	}
-	if err != nil {
-		return dst, err
-	}
-	overhead := len(out) - len(dst) + sum.Size()
-	if len(f.Payload) > limit-overhead {
-		return dst, wire.TooLarge(name, len(f.Payload), max(0, limit-overhead))
-	}
-	out[len(dst)] = kenwire.LengthBit | byte(overhead+len(f.Payload))
-	return sum.Append(append(out, f.Payload...), len(dst)+c.checkFrom()), nil
+	return c.shared().Finish(out, len(dst), &f, err)
 }
 
 // appendHeader writes all but the value of the length byte.
@@ -111,15 +74,13 @@ func appendHeader(dst []byte, f *ken.Frame) ([]byte, error) {
 	seq, from, to := kenwire.Value(f.Seq), kenwire.Value(f.From), kenwire.Value(f.To)
 	switch {
 	case seq > 14:
-		return nil, wire.OutOfRange(name, "seq", f.Seq.Int(), 0, 14)
+		return dst, wire.OutOfRange(name, "seq", f.Seq.Int(), 0, 14)
 	case from|to > 15:
-		return nil, kenwire.RefuseAddress(name, f, 15)
-	case f.Conn != 0 && !kenwire.IsStandard(kenwire.Conns, uint8(f.Conn)):
-		return nil, kenwire.BadCode(name, "conn", f.Conn.String())
-	case f.ErrCtl != 0 && !kenwire.IsStandard(kenwire.ErrCtls, uint8(f.ErrCtl)):
-		return nil, kenwire.BadCode(name, "errctl", f.ErrCtl.String())
+		return dst, kenwire.RefuseAddress(name, f, 15)
+	case !kenwire.StandardControl(f):
+		return dst, kenwire.RefuseControl(name, f)
 	case kenwire.OnlyKENA(f):
-		return nil, kenwire.RefuseKENA(name, f)
+		return dst, kenwire.RefuseKENA(name, f)
 	}
 	at, config := len(dst)+1, ken.ElemLength
 	dst = append(dst, 0, 0)
@@ -154,12 +115,12 @@ func appendHeader(dst []byte, f *ken.Frame) ([]byte, error) {
 	if f.Part|f.Parts != 0 {
 		part, err := kenwire.PartByte(name, f)
 		if err != nil {
-			return nil, err
+			return dst, err
 		}
 		dst, flags = append(dst, kenwire.FlagParts, part), flags+1
 	}
 	if flags > 1 {
-		return nil, wire.Refuse(name, "flags", "are too many: a frame has one of null, ping, pong and part")
+		return dst, wire.Refuse(name, "flags", "are too many: a frame has one of null, ping, pong and part")
 	}
 	if flags == 1 {
 		config |= ken.ElemFlag

@@ -36,20 +36,12 @@ type Framer struct {
 	MaxFrame int
 }
 
-// Limits implements [framers.Framer].
-func (c Framer) Limits() framers.Limits {
-	limit, overhead := kenwire.FrameLimit(c.MaxFrame), overhead(c.Check)
-	return kenwire.Narrow(framers.Limits{
-		Protocol: name, Frame: limit, Payload: max(0, limit-overhead), Overhead: overhead,
-		Seq: 14, Addr: 15, Parts: 15,
-	}, c.Type)
+func (c *Framer) shared() *kenwire.Framer {
+	return &kenwire.Framer{Format: ken.C, Header: header, Check: c.Check, Type: c.Type, Checksummers: c.Checksummers, MaxFrame: c.MaxFrame}
 }
 
-// overhead returns the bytes around the payload of a frame with that checksum.
-func overhead(check ken.Check) int {
-	sum, _ := kenwire.StandardSum(check)
-	return header + sum.Size()
-}
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits { return c.shared().Limits(0) }
 
 // or is cmp.Or without its loop, which shows in a profile.
 func or[T comparable](v, otherwise T) T {
@@ -63,34 +55,17 @@ func or[T comparable](v, otherwise T) T {
 // Append implements [framers.Framer].
 func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	var err error
-	limit := kenwire.MaxFrame
-	if c.MaxFrame != 0 {
-		if err = kenwire.CheckMaxFrame(name, c.MaxFrame, overhead(c.Check)); err != nil {
-			return dst, err
-		}
-		limit = c.MaxFrame
-	}
-	check := or(c.Check, f.Check)
-	sum, ok := kenwire.StandardSum(check)
-	if !ok || c.Checksummers != nil {
-		if sum, err = kenwire.Lookup(ken.C, check, c.Checksummers); err != nil {
-			return dst, err
-		}
-	}
+	f.Check = or(c.Check, f.Check)
 	seq, from, to := or(f.Seq, 1), kenwire.Value(f.From), kenwire.Value(f.To)
-	conn, errctl := uint8(or(f.Conn, ken.ConnIdle)), uint8(or(f.ErrCtl, ken.ErrCtlIdle))
-	size, part := header+len(f.Payload)+sum.Size(), byte(0x11)
+	control := byte(or(f.Conn, ken.ConnIdle))<<4 | byte(or(f.ErrCtl, ken.ErrCtlIdle))&15
+	checkSeq, addresses, part := byte(f.Check<<4)|byte(seq), byte(from<<4|to), byte(0x11)
 	switch {
-	case size > limit:
-		err = wire.TooLarge(name, len(f.Payload), max(0, limit-header-sum.Size()))
 	case seq < 1 || seq > 14:
 		err = wire.OutOfRange(name, "seq", seq.Int(), 1, 14)
 	case from|to > 15:
 		err = kenwire.RefuseAddress(name, &f, 15)
-	case !kenwire.IsStandard(kenwire.Conns, conn):
-		err = kenwire.BadCode(name, "conn", f.Conn.String())
-	case !kenwire.IsStandard(kenwire.ErrCtls, errctl):
-		err = kenwire.BadCode(name, "errctl", f.ErrCtl.String())
+	case !kenwire.StandardControl(&f):
+		err = kenwire.RefuseControl(name, &f)
 	case f.Null || f.Ping || f.Pong:
 		err = kenwire.RefuseFlag(name, &f)
 	case kenwire.OnlyKENA(&f):
@@ -98,58 +73,24 @@ func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	case f.Part|f.Parts != 0:
 		part, err = kenwire.PartByte(name, &f)
 	}
-	if c.Type.Format != 0 && err == nil {
-		f.Check = check
-		err = kenwire.Restrict(c.Type, ken.C, &f)
-	}
-	if err != nil {
-		return dst, err
-	}
-	start := len(dst)
-	dst = append(dst, kenwire.LengthBit|byte(size), byte(check<<4)|byte(seq), byte(from<<4|to), conn<<4|errctl&15, part)
-	return sum.Append(append(dst, f.Payload...), start), nil
+	return c.shared().Finish(append(dst, 0, checkSeq, addresses, control, part), len(dst), &f, err)
 }
 
 // NewDecoder implements [framers.Framer].
-func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
-	sums, err := kenwire.NewSums(ken.C, c.Check, c.Checksummers, c.Type)
-	if err != nil {
-		return nil, err
-	}
-	if err := kenwire.CheckMaxFrame(name, c.MaxFrame, overhead(c.Check)); err != nil {
-		return nil, err
-	}
-	return &decoder{Prefixed: kenwire.Prefixed{Mixed: c.Check == 0}, sums: sums, typ: c.Type, limit: kenwire.FrameLimit(c.MaxFrame)}, nil
-}
+func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) { return c.shared().NewDecoder(parse) }
 
-type decoder struct {
-	kenwire.Prefixed
-	sums  kenwire.Sums
-	typ   ken.Type
-	limit int
-}
-
-func (d *decoder) Decode(f *ken.Frame, data []byte, end bool) (int, *framers.Fault) {
-	n, fault := d.Parse(f, data)
-	if n > 0 && !d.Lost {
-		return n, nil
-	}
-	return d.Recover(d, f, data, end, n, fault)
-}
-
-// Parse judges the header as soon as it is there, so that most false lengths are
+// parse judges the header as soon as it is there, so that most false lengths are
 // dropped without waiting for the bytes that they declare.
-func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
+func parse(d *kenwire.Decoder, f *ken.Frame, data []byte) (int, *framers.Fault) {
 	n := int(data[0]) - kenwire.LengthBit
 	switch {
-	case n < header || n > d.limit:
+	case n < header || n > d.Limit:
 		return 0, kenwire.BadLength(n, header)
 	case len(data) < header:
 		return 0, nil
 	}
 	check, seq, control, part := data[1]>>4, data[1]&15, data[3], data[4]
-	sum := d.sums.Standard[check]
-	body := n - sum.Size()
+	body := n - d.Sums.Standard[check].Size()
 	switch {
 	case seq-1 > 13:
 		return 0, kenwire.ReservedSeq
@@ -159,8 +100,8 @@ func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 		return 0, kenwire.ReservedErrCtl
 	case !kenwire.ValidPart(part):
 		return 0, kenwire.BadPart
-	case !kenwire.Has(d.sums.Accepted, check):
-		return 0, d.sums.Refusal(check)
+	case !kenwire.Has(d.Sums.Accepted, check):
+		return 0, d.Sums.Refusal(check)
 	case body < header:
 		return 0, kenwire.TooShort
 	case len(data) < n:
@@ -172,11 +113,5 @@ func (d *decoder) Parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 	f.From, f.To = kenwire.Num(data[2]>>4), kenwire.Num(data[2]&15)
 	f.Conn, f.ErrCtl = ken.Conn(kenwire.Standard|control>>4), ken.ErrCtl(kenwire.Standard|control&15)
 	f.Part, f.Parts = part>>4, part&15
-	switch {
-	case !sum.Verify(data[:body], data[body:n]):
-		return 0, kenwire.BadChecksum
-	case d.typ.Format != 0 && !d.typ.Allows(*f):
-		return 0, kenwire.OutsideType
-	}
-	return n, nil
+	return d.Verify(f, data[:n], body)
 }

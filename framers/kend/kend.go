@@ -28,13 +28,12 @@ type Framer struct {
 	MaxFrame int
 }
 
-// Limits implements [framers.Framer].
-func (c Framer) Limits() framers.Limits {
-	limit := kenwire.FrameLimit(c.MaxFrame)
-	return kenwire.Narrow(framers.Limits{
-		Protocol: name, Frame: limit, Payload: max(0, limit-header), Overhead: header, Addr: 15,
-	}, c.Type)
+func (c *Framer) shared() *kenwire.Framer {
+	return &kenwire.Framer{Format: ken.D, Header: header, Type: c.Type, MaxFrame: c.MaxFrame}
 }
+
+// Limits implements [framers.Framer].
+func (c Framer) Limits() framers.Limits { return c.shared().Limits(0) }
 
 // Append implements [framers.Framer].
 func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
@@ -42,10 +41,9 @@ func (c Framer) Append(dst []byte, f ken.Frame) ([]byte, error) {
 	var err error
 	limit := kenwire.MaxFrame
 	if c.MaxFrame != 0 {
-		if err = kenwire.CheckMaxFrame(name, c.MaxFrame, header); err != nil {
+		if limit, err = c.shared().Limit(); err != nil {
 			return dst, err
 		}
-		limit = c.MaxFrame
 	}
 	from, to := kenwire.Value(f.From), kenwire.Value(f.To)
 	switch {
@@ -82,10 +80,11 @@ func (c Framer) NewDecoder() (framers.Decoder[ken.Frame], error) {
 	if err := kenwire.CheckType(c.Type, ken.D); err != nil {
 		return nil, err
 	}
-	if err := kenwire.CheckMaxFrame(name, c.MaxFrame, header); err != nil {
+	limit, err := c.shared().Limit()
+	if err != nil {
 		return nil, err
 	}
-	return &decoder{typ: c.Type, limit: kenwire.FrameLimit(c.MaxFrame)}, nil
+	return &decoder{typ: c.Type, limit: limit}, nil
 }
 
 type decoder struct {

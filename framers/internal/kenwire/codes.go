@@ -52,7 +52,9 @@ func Malformed(detail string) *framers.Fault {
 func Has(set uint32, code uint8) bool { return set&(1<<(code&15)) != 0 }
 
 // IsStandard reports whether a frame's code is one of set.
-func IsStandard(set uint32, code uint8) bool { return code&0xF0 == Standard && Has(set, code) }
+func IsStandard(set uint32, code uint8) bool {
+	return code-Standard < 16 && set&(1<<((code-Standard)&31)) != 0
+}
 
 // Num returns a number from the wire.
 func Num(b uint8) ken.Num {
@@ -81,7 +83,9 @@ func BadCode(protocol, field, name string) error {
 }
 
 // Name returns a format's name as in framers.Limits.
-func Name(format ken.Format) string { return strings.ToLower(format.String()) }
+func Name(format ken.Format) string {
+	return [...]string{"ken-a", "ken-b", "ken-c", "ken-d"}[format-ken.A]
+}
 
 // CheckType refuses a framer's Type if it is of another format.
 func CheckType(t ken.Type, format ken.Format) error {

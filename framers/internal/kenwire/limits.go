@@ -8,27 +8,6 @@ import (
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
-// FrameLimit returns the size of the largest frame of KEN-B, C or D under a
-// framer's MaxFrame. It is one that the length byte can hold, whatever maxFrame is.
-func FrameLimit(maxFrame int) int {
-	if maxFrame < 1 || maxFrame > MaxFrame {
-		return MaxFrame
-	}
-	return maxFrame
-}
-
-// CheckMaxFrame refuses a MaxFrame of KEN-B, C or D that the length byte cannot
-// hold, or that leaves no payload beside the bytes that every frame has.
-func CheckMaxFrame(protocol string, maxFrame, overhead int) error {
-	switch {
-	case maxFrame < 0 || maxFrame > MaxFrame:
-		return wire.OutOfRange(protocol, "MaxFrame", maxFrame, overhead+1, MaxFrame)
-	case maxFrame != 0 && maxFrame <= overhead:
-		return NoRoom(protocol, maxFrame, overhead)
-	}
-	return nil
-}
-
 // NoRoom returns the refusal of a MaxFrame that the header and checksum use up.
 func NoRoom(protocol string, maxFrame, overhead int) error {
 	return wire.Refuse(protocol, "MaxFrame",

@@ -131,32 +131,3 @@ func Countdown(p []byte) (v uint16, ok bool) {
 	}
 	return v, true
 }
-
-// Append ends a KEN-B or KEN-C frame with the checksum of dst[from:].
-func (s Sum) Append(dst []byte, from int) []byte {
-	if s.Nibbles == 0 {
-		return dst
-	}
-	v := s.Checksum(dst[from:])
-	switch s.Nibbles {
-	case 4:
-		return append(dst, byte(v>>8), byte(v))
-	case 2:
-		return append(dst, byte(v))
-	}
-	return AppendCountdown(dst, v, s.Nibbles)
-}
-
-// Verify checks a KEN-B or KEN-C checksum field against the bytes that it covers.
-func (s Sum) Verify(covered, field []byte) bool {
-	switch len(field) {
-	case 0:
-		return true
-	case 1:
-		return s.Checksum(covered) == uint16(field[0])
-	case 2:
-		return s.Checksum(covered) == uint16(field[0])<<8|uint16(field[1])
-	}
-	v, ok := Countdown(field)
-	return ok && s.Checksum(covered) == v
-}
