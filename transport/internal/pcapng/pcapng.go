@@ -22,6 +22,27 @@ const (
 	heldMark   = "held"
 )
 
+// pcapng's block types, option codes and packet flags.
+const (
+	sectionBlock   = 0x0A0D0D0A
+	interfaceBlock = 1
+	obsoleteBlock  = 2
+	simpleBlock    = 3
+	packetBlock    = 6
+	byteOrderMagic = 0x1A2B3C4D
+
+	endOfOptions      = 0
+	commentOption     = 1
+	nameOption        = 2 // of an interface
+	flagsOption       = 2 // of a packet
+	applicationOption = 4
+	resolutionOption  = 9
+	offsetOption      = 14
+
+	inbound  = 1
+	outbound = 2
+)
+
 // ErrCut matches the error that follows the last whole packet of a recording
 // that stops in the middle of a block, as after a crash.
 var ErrCut = errors.New("the recording is cut off")

@@ -76,6 +76,13 @@ func TestVersion1Opens(t *testing.T) { requireHoldsPackets(t, "testdata/version1
 
 func TestRoundTrip(t *testing.T) { requireHoldsPackets(t, saved(t)) }
 
+// So every release reads what this one records.
+func TestWritesVersion1ByteForByte(t *testing.T) {
+	want, err := os.ReadFile("testdata/version1.pcapng")
+	require.NoError(t, err)
+	assert.Equal(t, want, write(t, packets...))
+}
+
 func TestNewerVersionIsRefused(t *testing.T) {
 	_, _, err := readAll(bytes.ReplaceAll(write(t, packets...), []byte("recording=1"), []byte("recording=2")))
 	assert.ErrorContains(t, err, `version "2"`)

@@ -13,22 +13,6 @@ import (
 	"time"
 )
 
-// pcapng's block types and option codes.
-const (
-	sectionBlock   = 0x0A0D0D0A
-	interfaceBlock = 1
-	obsoleteBlock  = 2
-	simpleBlock    = 3
-	packetBlock    = 6
-	byteOrderMagic = 0x1A2B3C4D
-
-	commentOption    = 1
-	nameOption       = 2 // of an interface
-	flagsOption      = 2 // of a packet
-	resolutionOption = 9
-	offsetOption     = 14
-)
-
 const (
 	maxBlock      = 1 << 20
 	maxInterfaces = 256
@@ -187,7 +171,7 @@ func (r *Reader) options(b []byte) iter.Seq2[uint16, []byte] {
 	return func(yield func(uint16, []byte) bool) {
 		for len(b) >= 4 {
 			code, n := r.order.Uint16(b), int(r.order.Uint16(b[2:]))
-			if code == 0 || 4+padded(n) > len(b) || !yield(code, b[4:4+n]) {
+			if code == endOfOptions || 4+padded(n) > len(b) || !yield(code, b[4:4+n]) {
 				return
 			}
 			b = b[4+padded(n):]
@@ -274,8 +258,8 @@ func (r *Reader) packet(body []byte) (Frame, error) {
 			p.End = p.End || string(value) == endMark
 			p.Held = p.Held || string(value) == heldMark
 		case code == flagsOption && len(value) == 4:
-			if way := r.order.Uint32(value) & 3; way == 1 || way == 2 {
-				p.Direction = Direction(way - 1)
+			if way := r.order.Uint32(value) & 3; way == inbound || way == outbound {
+				p.Direction = Direction(way - inbound)
 			}
 		}
 	}

@@ -1,45 +1,50 @@
 package pcapng
 
 import (
-	"bufio"
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
+	"math"
 	"sync"
-
-	"github.com/gopacket/gopacket"
-	"github.com/gopacket/gopacket/pcapgo"
 )
 
 // A Writer writes a recording. It is safe for concurrent use.
+//
+// It builds the three kinds of block itself, because a library that writes pcapng
+// would link a decoder of network packets into every program that records.
 type Writer struct {
 	info Info
 
-	mu  sync.Mutex
-	ng  *pcapgo.NgWriter
-	err error
+	mu    sync.Mutex
+	file  io.Writer
+	block block // kept for its memory
+	err   error
 }
 
 // NewWriter starts a recording on w by writing its header.
 func NewWriter(w io.Writer, info Info) (*Writer, error) {
 	info = info.withDefaults()
-	line := func(d Direction) pcapgo.NgInterface {
-		return pcapgo.NgInterface{Name: d.String(), Comment: info.comment(), LinkType: linkType}
+	const majorVersion, unknownLength, nanoseconds = 1, math.MaxUint32, 9
+
+	var section block
+	section.begin(sectionBlock)
+	section.addWords(byteOrderMagic, majorVersion, unknownLength, unknownLength)
+	section.addOption(applicationOption, []byte("framewire"))
+	header := section.end()
+	for _, d := range []Direction{RX, TX} {
+		var line block
+		line.begin(interfaceBlock)
+		line.addWords(linkType, 0) // no limit on a packet's size
+		line.addOption(nameOption, []byte(d.String()))
+		line.addOption(commentOption, []byte(info.comment()))
+		line.addOption(resolutionOption, []byte{nanoseconds})
+		header = append(header, line.end()...)
 	}
-	// pcapgo adopts a bufio.Writer. One with room for any packet makes each
-	// packet a single write, which a killed process cannot leave half done.
-	ng, err := pcapgo.NewNgWriterInterface(bufio.NewWriterSize(w, maxPacket+256), line(RX),
-		pcapgo.NgWriterOptions{SectionInfo: pcapgo.NgSectionInfo{Application: "framewire"}})
-	if err == nil {
-		_, err = ng.AddInterface(line(TX))
+	if err := writeWhole(w, header); err != nil {
+		return nil, err
 	}
-	if err == nil {
-		err = ng.Flush()
-	}
-	if err != nil {
-		return nil, fmt.Errorf("cannot record: %w", err)
-	}
-	return &Writer{info: info, ng: ng}, nil
+	return &Writer{info: info, file: w}, nil
 }
 
 // Info describes the line, with its defaults filled in.
@@ -55,9 +60,7 @@ func (w *Writer) Write(p Packet) error {
 		if len(p.Data) > maxPacket {
 			part.Data, part.End = p.Data[:maxPacket], false
 		}
-		if err := w.write(part); err != nil {
-			w.err = fmt.Errorf("cannot record: %w", err)
-		}
+		w.err = w.write(part)
 		p.Data = p.Data[len(part.Data):]
 		if len(p.Data) == 0 {
 			break
@@ -66,22 +69,63 @@ func (w *Writer) Write(p Packet) error {
 	return w.err
 }
 
+// write makes p a single write, which a killed process cannot leave half done.
 func (w *Writer) write(p Packet) error {
-	options := pcapgo.NgPacketOptions{Flags: &pcapgo.NgEpbFlags{Direction: pcapgo.NgEpbFlagDirectionInbound}}
-	if p.Direction == TX {
-		options.Flags.Direction = pcapgo.NgEpbFlagDirectionOutbound
-	}
+	b, at, size := &w.block, uint64(p.Time.UnixNano()), uint32(len(p.Data))
+	b.begin(packetBlock)
+	b.addWords(uint32(p.Direction), uint32(at>>32), uint32(at), size, size)
+	b.addPadded(p.Data)
 	if p.Held {
-		options.Comments = append(options.Comments, heldMark)
+		b.addOption(commentOption, []byte(heldMark))
 	}
 	if p.End {
-		options.Comments = append(options.Comments, endMark)
+		b.addOption(commentOption, []byte(endMark))
 	}
-	ci := gopacket.CaptureInfo{Timestamp: p.Time, CaptureLength: len(p.Data), Length: len(p.Data), InterfaceIndex: int(p.Direction)}
-	if err := w.ng.WritePacketWithOptions(ci, p.Data, options); err != nil {
-		return err
+	b.addOption(flagsOption, []byte{inbound + byte(p.Direction), 0, 0, 0})
+	return writeWhole(w.file, b.end())
+}
+
+func writeWhole(w io.Writer, b []byte) error {
+	n, err := w.Write(b)
+	if err == nil && n < len(b) {
+		err = io.ErrShortWrite
 	}
-	return w.ng.Flush()
+	if err != nil {
+		return fmt.Errorf("cannot record: %w", err)
+	}
+	return nil
+}
+
+// A block is built in little-endian order: type, length, body, options, length again.
+type block []byte
+
+func (b *block) begin(kind uint32) {
+	*b = (*b)[:0]
+	b.addWords(kind, 0) // end fills in the length
+}
+
+func (b *block) addWords(words ...uint32) {
+	for _, word := range words {
+		*b = binary.LittleEndian.AppendUint32(*b, word)
+	}
+}
+
+func (b *block) addPadded(data []byte) {
+	var zeros [3]byte
+	*b = append(append(*b, data...), zeros[:padded(len(data))-len(data)]...)
+}
+
+func (b *block) addOption(code uint16, value []byte) {
+	b.addWords(uint32(code) | uint32(len(value))<<16)
+	b.addPadded(value)
+}
+
+func (b *block) end() []byte {
+	b.addOption(endOfOptions, nil)
+	size := uint32(len(*b) + 4)
+	b.addWords(size)
+	binary.LittleEndian.PutUint32((*b)[4:], size)
+	return *b
 }
 
 // ErrStopped is what Write returns after Stop.
