@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 	"strings"
 
@@ -91,7 +92,7 @@ func isRefusal(err error) bool {
 	return ok && refusal.Line == 0 || errors.Is(err, capture.ErrAmbiguous)
 }
 
-// noteSkipped tells how many lines of the capture had no bytes.
+// noteSkipped tells how many lines or packets of the capture gave no bytes.
 func (c *captureFile) noteSkipped(env *cli.Env) {
 	titles, others := c.Skipped()
 	if titles > 0 {
@@ -99,6 +100,10 @@ func (c *captureFile) noteSkipped(env *cli.Env) {
 	}
 	if others > 0 {
 		env.Note(fmt.Sprintf("skipped %s without bytes among or after the data", cli.Count(others, "line")))
+	}
+	packets := c.SkippedPackets()
+	for _, why := range slices.Sorted(maps.Keys(packets)) {
+		env.Note(fmt.Sprintf("skipped %s %s", cli.Count(packets[why], "packet"), why))
 	}
 }
 

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"encoding/binary"
 	"testing"
 
 	"github.com/stretchr/testify/assert"
@@ -44,4 +45,14 @@ func TestALogsClockIsPrintedAsWritten(t *testing.T) {
 		assert.Contains(t, succeed(t, log, "decode -p ace"), c.want+`      5  "hi"`)
 		assert.Contains(t, succeed(t, log, "decode -p ace --json"), c.inJSON)
 	}
+}
+
+func TestSkippedPacketsAreSaid(t *testing.T) {
+	file := readFile(t, captures, "logs/udp-pcapng.pcapng")
+	usb := []byte(file)
+	usb[binary.LittleEndian.Uint32(usb[4:])+8] = 220 // the link type of the interface, which follows the section's header
+	r := framewire(t, string(usb)+file, "decode -p ken-c --summary")
+	assert.Equal(t, cli.StatusOK, r.status)
+	assert.Contains(t, r.out, "6 frames")
+	assert.Contains(t, r.err, "skipped 6 packets of link type 220")
 }

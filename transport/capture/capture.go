@@ -7,6 +7,7 @@ package capture
 import (
 	"fmt"
 	"io"
+	"maps"
 	"math"
 	"slices"
 	"strings"
@@ -134,6 +135,15 @@ func (r *Reader) Skipped() (titles, others int) {
 		return 0, 0
 	}
 	return r.text.skipped.titles, r.text.skipped.others
+}
+
+// SkippedPackets counts the packets of a network capture that have been passed over so
+// far. Each key says why, in words that complete "12 packets ...".
+func (r *Reader) SkippedPackets() map[string]int {
+	if p, ok := r.parser.(*packetParser); ok {
+		return maps.Clone(p.network.passedOver)
+	}
+	return nil
 }
 
 // Streams lists the streams that have been met so far, in that order, also those

@@ -35,6 +35,12 @@ type network struct {
 	held    int // the cost of the segments that wait for an earlier one, in all conversations
 	packets int
 	now     time.Time
+	untimed bool // the packet has no time of its own, and now is an earlier one's
+	// besideSerial reports that the file also has a serial line, which is "rx" and "tx".
+	besideSerial bool
+
+	passedOver map[string]int // packets, by why they gave no bytes
+	otherLink  uint16         // the first link type that is not read, or 0
 }
 
 // ends are those of a conversation, the client's first.
@@ -71,64 +77,69 @@ func (n *network) next() (Chunk, bool) {
 	return c, true
 }
 
-var linkLayers = map[uint16]gopacket.Decoder{
-	0: layers.LayerTypeLoopback, 108: layers.LayerTypeLoopback, 1: layers.LayerTypeEthernet,
-	101: layers.LinkTypeRaw, 12: layers.LinkTypeRaw, 228: layers.LayerTypeIPv4, 229: layers.LayerTypeIPv6,
-	113: layers.LayerTypeLinuxSLL, 276: layers.LayerTypeLinuxSLL2,
-}
+// Why a packet gives no bytes. Each completes "12 packets ...".
+const (
+	noTransport  = "without TCP or UDP that can be read"
+	housekeeping = "of DNS, DHCP, NTP or discovery protocols"
+	otherLink    = "of link type %d, which is not read"
+)
 
 // add takes a packet. What it makes ready may point into the packet.
-func (n *network) add(f pcapng.Frame, idleGap time.Duration) error {
-	link := linkLayers[f.LinkType]
-	if link == nil {
-		return errorAt(0, fmt.Sprintf("this capture has link type %d, which is neither a serial line nor an IP network: "+
-			"print the field that has the bytes, as tshark -T fields -e usb.capdata does for USB, and read that", f.LinkType))
-	}
+func (n *network) add(f pcapng.Frame, idleGap time.Duration) {
 	n.packets++
-	n.now = f.Time
-	packet := gopacket.NewPacket(f.Data, link, gopacket.DecodeOptions{Lazy: true, NoCopy: true})
+	n.now, n.untimed = f.Time, f.Untimed
+	packet, known := decodeLink(f.LinkType, f.Data)
+	if !known {
+		n.otherLink = cmp.Or(n.otherLink, f.LinkType)
+		n.passOver(fmt.Sprintf(otherLink, f.LinkType))
+		return
+	}
 	from, to, size, ok := addresses(packet)
 	if !ok {
-		return nil
+		n.passOver(noTransport)
+		return
 	}
-	switch t := packet.TransportLayer().(type) {
-	case *layers.TCP:
-		if len(t.Contents) >= minTCPHeader {
-			// The server is the end that does not open the connection.
-			key := ends{netip.AddrPortFrom(from, uint16(t.SrcPort)), netip.AddrPortFrom(to, uint16(t.DstPort)), true}
-			c, out, back := n.find(key, t.SYN && t.ACK || !t.SYN && isLikelyServer(key), idleGap)
-			n.segment(c, out, back, t, max(size-len(t.Contents), len(t.Payload)))
-		}
-	case *layers.UDP:
-		key := ends{netip.AddrPortFrom(from, uint16(t.SrcPort)), netip.AddrPortFrom(to, uint16(t.DstPort)), false}
-		if len(t.Contents) > 0 && !isHousekeeping(key) {
-			c, out, _ := n.find(key, isLikelyServer(key), idleGap)
-			n.give(c, out, t.Payload)
-			out.ended = true
-			if int(t.Length) > len(t.Contents)+len(t.Payload) {
-				n.reportMissing(c, out)
-			}
-		}
-	case nil:
-		n.fragment(packet, from, to, idleGap)
+	if t, ok := packet.TransportLayer().(*layers.TCP); ok && len(t.Contents) >= minTCPHeader {
+		// The server is the end that does not open the connection.
+		key := ends{netip.AddrPortFrom(from, uint16(t.SrcPort)), netip.AddrPortFrom(to, uint16(t.DstPort)), true}
+		c, out, back := n.find(key, t.SYN && t.ACK || !t.SYN && isLikelyServer(key), idleGap)
+		n.segment(c, out, back, t, max(size-len(t.Contents), len(t.Payload)))
+		return
 	}
-	return nil
-}
-
-// fragment reads the first fragment of a UDP datagram that IP has split, and reports
-// the rest as missing. A serial server's datagrams are seldom so large.
-func (n *network) fragment(packet gopacket.Packet, from, to netip.Addr, idleGap time.Duration) {
-	ip, ok := packet.NetworkLayer().(*layers.IPv4)
-	var udp layers.UDP
-	if !ok || ip.Protocol != layers.IPProtocolUDP || ip.FragOffset != 0 || udp.DecodeFromBytes(ip.Payload, gopacket.NilDecodeFeedback) != nil {
+	udp, ok := datagramOf(packet)
+	if !ok {
+		n.passOver(noTransport)
 		return
 	}
 	key := ends{netip.AddrPortFrom(from, uint16(udp.SrcPort)), netip.AddrPortFrom(to, uint16(udp.DstPort)), false}
-	if !isHousekeeping(key) {
-		c, out, _ := n.find(key, isLikelyServer(key), idleGap)
-		n.give(c, out, udp.Payload)
+	if isHousekeeping(key) {
+		n.passOver(housekeeping)
+		return
+	}
+	c, out, _ := n.find(key, isLikelyServer(key), idleGap)
+	n.give(c, out, udp.Payload)
+	out.ended = true
+	if int(udp.Length) > len(udp.Contents)+len(udp.Payload) {
 		n.reportMissing(c, out)
 	}
+}
+
+func (n *network) passOver(why string) {
+	if n.passedOver == nil {
+		n.passedOver = map[string]int{}
+	}
+	n.passedOver[why]++
+}
+
+// datagramOf returns a packet's UDP datagram. Of one that IPv4 has split it returns the
+// first fragment, so the rest is missing. A serial server's datagrams are seldom so large.
+func datagramOf(packet gopacket.Packet) (*layers.UDP, bool) {
+	if udp, ok := packet.TransportLayer().(*layers.UDP); ok {
+		return udp, len(udp.Contents) > 0
+	}
+	ip, ok := packet.NetworkLayer().(*layers.IPv4)
+	udp := &layers.UDP{}
+	return udp, ok && ip.Protocol == layers.IPProtocolUDP && ip.FragOffset == 0 && udp.DecodeFromBytes(ip.Payload, gopacket.NilDecodeFeedback) == nil
 }
 
 // addresses returns those of an IP packet, and the size that its payload had on the wire.
@@ -223,6 +234,10 @@ func (n *network) nothingFound() error {
 	if n.packets == 0 || n.first != nil {
 		return nil
 	}
+	if n.otherLink != 0 {
+		return errorAt(0, fmt.Sprintf("this capture has link type %d, which is not read, and no TCP or UDP data: "+
+			"print the field that has the bytes, as tshark -T fields -e usb.capdata does for USB, and read that", n.otherLink))
+	}
 	return errorAt(0, fmt.Sprintf("none of the capture's %d packets carries TCP or UDP data", n.packets))
 }
 
@@ -231,7 +246,8 @@ func (n *network) nothingFound() error {
 func (n *network) nameStreams(c *conversation) {
 	first := cmp.Or(n.first, c)
 	again := first.closed && first.server == c.server && first.client.Addr() == c.client.Addr()
-	if first == c || again {
+	n.first = first
+	if (first == c || again) && !n.besideSerial {
 		n.first = c
 		c.toClient.name, c.toServer.name = "rx", "tx"
 		c.toClient.ended, c.toServer.ended = again, again
@@ -247,19 +263,22 @@ func (n *network) give(c *conversation, f *flow, data []byte) {
 		return
 	}
 	gap := cmp.Or(f.idleGap, networkGap)
-	idle := gap > 0 && !f.last.IsZero() && n.now.Sub(f.last) >= gap && !f.recovering
+	idle := gap > 0 && !f.last.IsZero() && n.now.Sub(f.last) >= gap && !f.recovering && !n.untimed
 	if f.name == "" {
 		n.nameStreams(c)
 	}
-	n.queue(Chunk{Stream: f.name, Data: data, Time: n.now, Gap: f.ended || idle})
+	n.queue(Chunk{Stream: f.name, Data: data, Gap: f.ended || idle})
 	f.last, f.ended = n.now, false
+	if n.untimed {
+		f.last = time.Time{} // the pause before the next packet is unknown
+	}
 }
 
 func (n *network) reportMissing(c *conversation, f *flow) {
 	if f.name == "" {
 		n.nameStreams(c)
 	}
-	n.queue(Chunk{Stream: f.name, Time: n.now, Gap: true, Fault: Missing})
+	n.queue(Chunk{Stream: f.name, Gap: true, Fault: Missing})
 	f.ended = true
 }
 
@@ -272,6 +291,9 @@ func (n *network) queue(c Chunk) {
 			return
 		}
 		n.shown = append(n.shown, c.Stream)
+	}
+	if !n.untimed {
+		c.Timed, c.Time = true, n.now
 	}
 	n.ready = append(n.ready, c)
 }

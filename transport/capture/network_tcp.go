@@ -34,11 +34,12 @@ type sequence struct {
 
 // A segment has size bytes, of which the capture may hold only the first.
 type segment struct {
-	seq  uint32
-	size int
-	data []byte
-	fin  bool
-	at   time.Time
+	seq     uint32
+	size    int
+	data    []byte
+	fin     bool
+	at      time.Time
+	untimed bool
 }
 
 func (s segment) cost() int { return len(s.data) + segmentOverhead }
@@ -48,7 +49,7 @@ func after(a, b uint32) int { return int(int32(a - b)) }
 
 // segment takes a TCP packet that had size bytes of payload on the wire.
 func (n *network) segment(c *conversation, out, back *flow, t *layers.TCP, size int) {
-	s := segment{seq: t.Seq, size: size, data: t.Payload, fin: t.FIN, at: n.now}
+	s := segment{seq: t.Seq, size: size, data: t.Payload, fin: t.FIN, at: n.now, untimed: n.untimed}
 	if t.SYN {
 		s.seq++
 		if out.started && out.initial != t.Seq { // the same ports, used again
@@ -145,12 +146,12 @@ func (n *network) releaseEarly(c *conversation, f *flow) {
 
 // skipHole reports the bytes before the first early segment as missing, and goes on from it.
 func (n *network) skipHole(c *conversation, f *flow) {
-	now := n.now
-	n.now = f.early[0].at
+	now, untimed := n.now, n.untimed
+	n.now, n.untimed = f.early[0].at, f.early[0].untimed
 	n.reportMissing(c, f)
 	f.next = f.early[0].seq
 	n.releaseEarly(c, f)
-	n.now = now
+	n.now, n.untimed = now, untimed
 }
 
 func (n *network) skipHoles(c *conversation, f *flow) {

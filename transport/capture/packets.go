@@ -16,6 +16,7 @@ import (
 type packetSource interface {
 	NextFrame() (pcapng.Frame, error)
 	Info() pcapng.Info
+	HasSerial() bool
 }
 
 // A packetParser reads a recording of a serial line, or a capture of a network.
@@ -24,8 +25,8 @@ type packetParser struct {
 	idleGap time.Duration
 	first   time.Time
 	sides   [2]struct {
-		last  time.Time
-		ended bool
+		started, ended bool
+		last           time.Time // zero after a packet without a time
 	}
 	network network
 	serial  bool // there has been a packet of a serial line
@@ -44,9 +45,7 @@ func packetReader(r io.Reader, name string, cfg Config) *Reader {
 func (p *packetParser) next() (Chunk, error) {
 	for {
 		if c, ok := p.network.next(); ok {
-			p.first = cmp.Or(p.first, c.Time)
-			c.Timed, c.Elapsed = true, c.Time.Sub(p.first)
-			return c, nil
+			return p.withElapsed(c), nil
 		}
 		if p.err != nil {
 			return Chunk{}, p.err
@@ -54,12 +53,12 @@ func (p *packetParser) next() (Chunk, error) {
 		f, err := p.source.NextFrame()
 		if err == nil && pcapng.IsSerial(f.LinkType) {
 			p.serial = true
-			return p.recorded(f.Packet), nil
+			return p.recorded(f), nil
 		}
 		if err == nil {
-			err = p.network.add(f, p.idleGap)
-		}
-		if err != nil {
+			p.network.besideSerial = p.source.HasSerial()
+			p.network.add(f, p.idleGap)
+		} else {
 			p.err = err
 			p.network.flush()
 		}
@@ -69,26 +68,29 @@ func (p *packetParser) next() (Chunk, error) {
 	}
 }
 
+func (p *packetParser) withElapsed(c Chunk) Chunk {
+	if c.Timed {
+		p.first = cmp.Or(p.first, c.Time)
+		c.Elapsed = c.Time.Sub(p.first)
+	}
+	return c
+}
+
 // recorded finds in a recording the gaps that the live link saw.
-func (p *packetParser) recorded(packet pcapng.Packet) Chunk {
+func (p *packetParser) recorded(packet pcapng.Frame) Chunk {
 	side := &p.sides[packet.Direction]
 	if len(packet.Data) == 0 {
 		side.ended = side.ended || packet.End
 		return Chunk{}
 	}
-	p.first = cmp.Or(p.first, packet.Time)
-	gap := cmp.Or(p.idleGap, p.source.Info().IdleGap)
-	idle := gap > 0 && !packet.Held && packet.Time.Sub(side.last) >= gap
-	c := Chunk{
-		Stream:  packet.Direction.String(),
-		Data:    packet.Data,
-		Timed:   true,
-		Elapsed: packet.Time.Sub(p.first),
-		Time:    packet.Time,
-		Gap:     !side.last.IsZero() && (side.ended || idle),
+	c := Chunk{Stream: packet.Direction.String(), Data: packet.Data, Gap: side.started && side.ended}
+	if !packet.Untimed {
+		gap := cmp.Or(p.idleGap, p.source.Info().IdleGap)
+		idle := gap > 0 && !packet.Held && !side.last.IsZero() && packet.Time.Sub(side.last) >= gap
+		c.Timed, c.Time, c.Gap = true, packet.Time, c.Gap || idle
 	}
-	side.last, side.ended = packet.Time, packet.End
-	return c
+	side.started, side.last, side.ended = true, c.Time, packet.End
+	return p.withElapsed(c)
 }
 
 // maxPacket is the largest packet of a classic pcap file, whatever its header allows.
@@ -102,6 +104,8 @@ type classicSource struct {
 }
 
 func (s *classicSource) Info() pcapng.Info { return pcapng.Info{} }
+
+func (s *classicSource) HasSerial() bool { return false }
 
 func (s *classicSource) NextFrame() (pcapng.Frame, error) {
 	if s.r == nil {

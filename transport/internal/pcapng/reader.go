@@ -27,7 +27,9 @@ type Reader struct {
 	r      *bufio.Reader
 	order  binary.ByteOrder
 	offset int64 // of the current block
+	size   int64 // of the current block
 	block  []byte
+	last   time.Time // of the last packet that had a time
 	lines  []line
 	info   Info
 	err    error
@@ -35,11 +37,12 @@ type Reader struct {
 
 // line is an interface of the current section.
 type line struct {
-	linkType  uint16
-	direction Direction
-	info      Info
-	ticks     uint64 // a second
-	epoch     int64  // seconds to add
+	linkType   uint16
+	snapLength uint32 // the most that is saved of a packet, or 0
+	direction  Direction
+	info       Info
+	ticks      uint64 // a second
+	epoch      int64  // seconds to add
 }
 
 // NewReader reads the recording in r. Next reports any fault in it.
@@ -57,11 +60,19 @@ type Frame struct {
 	LinkType uint16
 	// Size is more than len(Data) if only the packet's start was saved.
 	Size uint32
+	// Untimed reports a packet that was saved without a time. Time is then that of
+	// the last packet that had one.
+	Untimed bool
 }
 
 // IsSerial reports whether a link type is one of those for private use, which
 // recordings of serial lines have.
 func IsSerial(link uint16) bool { return linkType <= link && link <= linkType+15 }
+
+// HasSerial reports whether an interface that has been declared so far is a serial line.
+func (r *Reader) HasSerial() bool {
+	return slices.ContainsFunc(r.lines, func(l line) bool { return IsSerial(l.linkType) })
+}
 
 // Next returns the next packet of a recording, whose Data is valid until the next
 // call. After the last whole packet it returns io.EOF, or an error that matches [ErrCut].
@@ -90,14 +101,14 @@ func (r *Reader) NextFrame() (Frame, error) {
 			}
 		case interfaceBlock:
 			r.err = r.addLine(body)
-		case packetBlock:
-			var p Frame
-			p, r.err = r.packet(body)
-			if r.err == nil {
-				return p, nil
-			}
-		case obsoleteBlock, simpleBlock:
-			r.err = r.damaged("a packet is not in an enhanced packet block")
+		case packetBlock, obsoleteBlock:
+			var f Frame
+			f, r.err = r.packet(kind, body)
+			return f, r.err
+		case simpleBlock:
+			var f Frame
+			f, r.err = r.simplePacket(body)
+			return f, r.err
 		}
 	}
 	return Frame{}, r.err
@@ -116,7 +127,7 @@ func (r *Reader) cut(err error) error {
 
 // readBlock reads: type (4 bytes), total length (4), body, total length again.
 func (r *Reader) readBlock() (kind uint32, body []byte, err error) {
-	r.offset += int64(len(r.block))
+	r.offset, r.size = r.offset+r.size, 0
 	head, err := r.r.Peek(12)
 	if err != nil {
 		if len(head) == 0 && r.order != nil {
@@ -136,6 +147,10 @@ func (r *Reader) readBlock() (kind uint32, body []byte, err error) {
 		return 0, nil, fmt.Errorf("not a recording: no pcapng section starts at byte %d", r.offset)
 	}
 	kind, size := r.order.Uint32(head), r.order.Uint32(head[4:])
+	r.size = int64(size)
+	if size > maxBlock && size%4 == 0 && !isNeeded(kind) {
+		return kind, nil, r.skipBlock()
+	}
 	if size < 12 || size%4 != 0 || size > maxBlock {
 		_, _ = r.r.Discard(8)
 		if size == 0 && r.onlyZerosLeft() {
@@ -154,6 +169,28 @@ func (r *Reader) readBlock() (kind uint32, body []byte, err error) {
 		return 0, nil, r.damaged("a block's two lengths differ")
 	}
 	return kind, r.block[8 : size-4], nil
+}
+
+// isNeeded reports whether a kind of block has packets or describes them. The others
+// hold names, keys, statistics and the like.
+func isNeeded(kind uint32) bool {
+	return slices.Contains([]uint32{sectionBlock, interfaceBlock, obsoleteBlock, simpleBlock, packetBlock}, kind)
+}
+
+// skipBlock passes over a block without keeping it in memory.
+func (r *Reader) skipBlock() error {
+	var again [4]byte
+	_, err := io.CopyN(io.Discard, r.r, r.size-4)
+	if err == nil {
+		_, err = io.ReadFull(r.r, again[:])
+	}
+	switch {
+	case err != nil:
+		return r.cut(err)
+	case int64(r.order.Uint32(again[:])) != r.size:
+		return r.damaged("a block's two lengths differ")
+	}
+	return nil
 }
 
 // onlyZerosLeft recognises the tail that a power cut can leave, where the file
@@ -189,7 +226,7 @@ func (r *Reader) addLine(body []byte) (err error) {
 	if len(r.lines) == maxInterfaces {
 		return r.damaged(fmt.Sprintf("more than %d interfaces", maxInterfaces))
 	}
-	l := line{linkType: r.order.Uint16(body), ticks: 1e6, info: Info{}.withDefaults()}
+	l := line{linkType: r.order.Uint16(body), snapLength: r.order.Uint32(body[4:]), ticks: 1e6, info: Info{}.withDefaults()}
 	for code, value := range r.options(body[8:]) {
 		switch {
 		case code == commentOption && strings.HasPrefix(string(value), versionKey+"="):
@@ -228,40 +265,67 @@ func ticksPerSecond(resolution byte) uint64 {
 }
 
 // packet reads: interface, time (high, low), stored length, original length
-// (4 bytes each), padded data, options.
-func (r *Reader) packet(body []byte) (Frame, error) {
+// (4 bytes each), padded data, options. The obsolete block has only two bytes for the
+// interface, and then two that count dropped packets.
+func (r *Reader) packet(kind uint32, body []byte) (Frame, error) {
 	if len(body) < 20 {
 		return Frame{}, r.damaged("a packet block is too short")
 	}
 	id, stored, original := r.order.Uint32(body), r.order.Uint32(body[12:]), r.order.Uint32(body[16:])
+	if kind == obsoleteBlock {
+		id = uint32(r.order.Uint16(body))
+	}
+	f, err := r.frame(id, body[20:], stored, original)
+	if err != nil {
+		return f, err
+	}
+	l := &r.lines[id]
+	ticks := uint64(r.order.Uint32(body[4:]))<<32 | uint64(r.order.Uint32(body[8:]))
+	hi, lo := bits.Mul64(ticks%l.ticks, 1e9)
+	nanos, _ := bits.Div64(hi, lo, l.ticks)
+	f.Time = time.Unix(int64(ticks/l.ticks)+l.epoch, int64(nanos)).UTC()
+	r.last = f.Time
+	for code, value := range r.options(body[20+padded(int(stored)):]) {
+		switch {
+		case code == commentOption:
+			f.End = f.End || string(value) == endMark
+			f.Held = f.Held || string(value) == heldMark
+		case code == flagsOption && len(value) == 4:
+			if way := r.order.Uint32(value) & 3; way == inbound || way == outbound {
+				f.Direction = Direction(way - inbound)
+			}
+		}
+	}
+	return f, nil
+}
+
+// simplePacket reads: original length (4 bytes), padded data. The packet belongs to
+// the section's first interface, whose snap length says how much of it was saved.
+func (r *Reader) simplePacket(body []byte) (Frame, error) {
+	if len(body) < 4 {
+		return Frame{}, r.damaged("a packet block is too short")
+	}
+	original := r.order.Uint32(body)
+	stored := original
+	if len(r.lines) > 0 && r.lines[0].snapLength > 0 {
+		stored = min(original, r.lines[0].snapLength)
+	}
+	f, err := r.frame(0, body[4:], stored, original)
+	f.Time, f.Untimed = r.last, true
+	return f, err
+}
+
+// frame returns a packet of interface id, of which rest starts with the stored bytes.
+func (r *Reader) frame(id uint32, rest []byte, stored, original uint32) (Frame, error) {
 	switch {
 	case id >= uint32(len(r.lines)):
 		return Frame{}, r.damaged("a packet's interface is not declared")
-	case stored > uint32(len(body)-20):
+	case stored > uint32(len(rest)):
 		return Frame{}, r.damaged("a packet is longer than its block")
 	case stored < original && IsSerial(r.lines[id].linkType):
 		return Frame{}, r.damaged(fmt.Sprintf("only %d of a packet's %d bytes were saved", stored, original))
 	}
 	l := &r.lines[id]
 	r.info = l.info
-	ticks := uint64(r.order.Uint32(body[4:]))<<32 | uint64(r.order.Uint32(body[8:]))
-	hi, lo := bits.Mul64(ticks%l.ticks, 1e9)
-	nanos, _ := bits.Div64(hi, lo, l.ticks)
-	p := Packet{
-		Direction: l.direction,
-		Time:      time.Unix(int64(ticks/l.ticks)+l.epoch, int64(nanos)).UTC(),
-		Data:      body[20 : 20+stored],
-	}
-	for code, value := range r.options(body[20+padded(int(stored)):]) {
-		switch {
-		case code == commentOption:
-			p.End = p.End || string(value) == endMark
-			p.Held = p.Held || string(value) == heldMark
-		case code == flagsOption && len(value) == 4:
-			if way := r.order.Uint32(value) & 3; way == inbound || way == outbound {
-				p.Direction = Direction(way - inbound)
-			}
-		}
-	}
-	return Frame{Packet: p, LinkType: l.linkType, Size: original}, nil
+	return Frame{Packet: Packet{Direction: l.direction, Data: rest[:stored]}, LinkType: l.linkType, Size: original}, nil
 }
