@@ -12,7 +12,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/transport"
 	"github.com/framewire-go/framewire/transport/capture"
 )
@@ -233,7 +232,7 @@ func fileOrEndpoint(cmd *cobra.Command, typed string) offer {
 func routeLinks(cmd *cobra.Command, typed string) (o offer) {
 	link, endpoint, found := strings.Cut(typed, "@")
 	if !found {
-		for _, word := range protocolsWith(proto.Carries[ken.Frame])(cmd, typed).words {
+		for _, word := range protocolsWith(proto.Addressed)(cmd, typed).words {
 			o.words = append(o.words, strings.Replace(word, "\t", "@\t", 1))
 		}
 		return o

@@ -13,7 +13,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/described"
 )
 
 type encodeOptions struct {
@@ -63,7 +62,7 @@ func (o *encodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 		return o.encodeRecords(ctx, env, p)
 	}
 	err = o.encodeOne(env, p, args)
-	if errors.Is(err, framers.ErrTooLarge) && !proto.Carries[described.Frame](p) && !o.fields.Has("message") {
+	if errors.Is(err, framers.ErrTooLarge) && !p.Capabilities().Shaped && !o.fields.Has("message") {
 		err = fmt.Errorf("%w (framewire send splits a long payload)", err)
 	}
 	return cli.Usage(err)

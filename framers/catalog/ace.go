@@ -1,6 +1,9 @@
 package catalog
 
-import "github.com/framewire-go/framewire/framers/ace"
+import (
+	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/ace"
+)
 
 func init() {
 	takes := []option{optionMaxSize}
@@ -13,8 +16,9 @@ func buildACE(dialect ace.Framer) func(config) (codec, error) {
 		framer := dialect
 		framer.MaxPayload = c.MaxSize
 		return &format[ace.Frame]{
-			framer:  framer,
-			payload: func(f *ace.Frame) *[]byte { return &f.Payload },
+			framer:       framer,
+			capabilities: framers.Capabilities{Answers: framers.ACEAnswers},
+			payload:      func(f *ace.Frame) *[]byte { return &f.Payload },
 		}, nil
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/b42"
 )
 
@@ -28,6 +29,7 @@ func buildB42(config) (codec, error) {
 		framer:         b42.Framer{},
 		payload:        func(f *b42.Frame) *[]byte { return &f.Data },
 		payloadIsField: true,
+		capabilities:   framers.Capabilities{Identity: []string{"command"}, NoText: "b42 has no payload, only 6-bit data: give one of --data 1,2,3, --value N, or --hex with the data bytes"},
 		fields:         []field[b42.Frame]{command, data, value, count},
 		appendFields:   appendB42Fields,
 		appendText:     appendB42Text,

@@ -15,6 +15,8 @@ type format[F any] struct {
 	// payload returns the address of the bytes that a frame carries.
 	payload func(f *F) *[]byte
 
+	capabilities framers.Capabilities
+
 	// The rest is optional. Without it, a frame is its payload and nothing else.
 
 	// fields are those beside "payload".
@@ -73,6 +75,7 @@ type codec interface {
 	bind(p *Protocol)
 	setMessages(list []Message) error
 	checkName() string
+	spoken() framers.Capabilities
 	describe() []Field
 	limits() framers.Limits
 	encode(dst []byte, f Frame) ([]byte, error)
@@ -115,6 +118,8 @@ func (t *format[F]) appendPlainText(b []byte, f *F) []byte {
 func (t *format[F]) checkName() string      { return t.check }
 func (t *format[F]) limits() framers.Limits { return t.framer.Limits() }
 func (t *format[F]) wrap(f F) Frame         { return Frame{&typedFrame[F]{t, f}} }
+
+func (t *format[F]) spoken() framers.Capabilities { return t.capabilities }
 
 func (t *format[F]) describe() []Field {
 	list := make([]Field, len(t.fields))

@@ -43,8 +43,13 @@ func buildKEN(letter ken.Format) func(config) (codec, error) {
 			return writer.Append(dst, f)
 		}
 		rules := kenRules{letter}
+		capabilities := framers.Capabilities{Addressed: true}
+		if letter != ken.D {
+			capabilities.Answers = framers.KENAnswers
+		}
 		return &format[ken.Frame]{
 			framer:       framer,
+			capabilities: capabilities,
 			payload:      func(f *ken.Frame) *[]byte { return &f.Payload },
 			fields:       kenFields(letter),
 			ignoredKeys:  []string{"extended"}, // the formats that lack it have one form for each element

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/described"
 	"github.com/framewire-go/framewire/framers/internal/wire"
 )
@@ -36,6 +37,7 @@ func (l *layouts) build(config) (codec, error) {
 	}
 	return &format[described.Frame]{
 		framer:         l.framer,
+		capabilities:   framers.Capabilities{Shaped: true, Identity: []string{"layout", "header"}},
 		payload:        func(f *described.Frame) *[]byte { return &f.Payload },
 		header:         func(f *described.Frame) *[]byte { return &f.Header },
 		checkHeader:    l.checkHeader,

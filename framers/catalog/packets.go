@@ -55,7 +55,11 @@ func (f framing) build(c config) (codec, error) {
 	if algorithm != nil {
 		framer = framers.Checked(framer, algorithm)
 	}
-	return &format[[]byte]{framer: framer, payload: func(packet *[]byte) *[]byte { return packet }, check: name}, nil
+	capabilities := framers.Capabilities{Packets: true}
+	if !framer.Limits().TextOnly {
+		capabilities.Answers = framers.PacketAnswers
+	}
+	return &format[[]byte]{framer: framer, capabilities: capabilities, payload: func(packet *[]byte) *[]byte { return packet }, check: name}, nil
 }
 
 // packetChecksum returns the algorithm with a name, in the byte order that the

@@ -44,6 +44,14 @@ func (p *Protocol) Check() string {
 // and is empty for one that takes [Options].Check.
 func (p *Protocol) FixedCheck() string { return p.entry.fixedCheck }
 
+// Capabilities says how the protocol is spoken.
+func (p *Protocol) Capabilities() framers.Capabilities {
+	if !p.valid() {
+		return framers.Capabilities{}
+	}
+	return p.codec.spoken()
+}
+
 // Fields lists the fields that the protocol's frames can have.
 func (p *Protocol) Fields() []Field {
 	if !p.valid() {

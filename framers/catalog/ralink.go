@@ -23,8 +23,9 @@ func buildRALink(c config) (codec, error) {
 		framer = variantRALink{sum: c.Variant.Apply(checksums.CRC16CCITT)}
 	}
 	return &format[ralink.Frame]{
-		framer:  framer,
-		payload: func(f *ralink.Frame) *[]byte { return &f.Payload },
+		framer:       framer,
+		capabilities: framers.Capabilities{Answers: framers.ErrorAnswers},
+		payload:      func(f *ralink.Frame) *[]byte { return &f.Payload },
 		fields: []field[ralink.Frame]{
 			wordField("type", setRALinkType, "RA-Link: frame `type`: data, length, error"),
 			numberField("length", 1, 60, func(f *ralink.Frame, n int) { f.Length = uint8(n) }, "RA-Link: the size that a length frame announces"),

@@ -8,7 +8,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/framewire-go/framewire/framers/b42"
 	"github.com/framewire-go/framewire/framers/catalog"
 )
 
@@ -123,8 +122,8 @@ func (ff *FieldFlags) TakesPayload(p *catalog.Protocol, isHex bool) error {
 	if ff.Has("message") {
 		return errors.New("--message builds the payload from its fields; leave out PAYLOAD, --hex and --lines")
 	}
-	if Carries[b42.Frame](p) && (!isHex || ff.Has("data") || ff.Has("value")) {
-		return errors.New("b42 has no payload, only 6-bit data: give one of --data 1,2,3, --value N, or --hex with the data bytes")
+	if advice := p.Capabilities().NoText; advice != "" && (!isHex || ff.Has("data") || ff.Has("value")) {
+		return errors.New(advice)
 	}
 	return nil
 }

@@ -23,8 +23,8 @@ func ParseLink(text, check string) (link Link, err error) {
 	options := Options{Name: words[0]}
 	format, err := options.Protocol()
 	switch {
-	case options.Name == "" || err == nil && !Carries[ken.Frame](format):
-		return link, fmt.Errorf("%q is not a KEN format; use %s or a KEN protocol type", options.Name, Names(Carries[ken.Frame]))
+	case options.Name == "" || err == nil && !Addressed(format):
+		return link, fmt.Errorf("%q is not a KEN format; use %s or a KEN protocol type", options.Name, Names(Addressed))
 	case err != nil:
 		return link, err
 	case format.FixedCheck() == "" && format.Options().Check == "": // a description may name its own
@@ -88,7 +88,7 @@ func Address(p *catalog.Protocol, flag, text string) (ken.Num, error) {
 	if text == "" {
 		return 0, nil
 	}
-	if err := Require(p, Carries[ken.Frame], flag); err != nil {
+	if err := Require(p, Addressed, flag); err != nil {
 		return 0, err
 	}
 	addr, err := addressField(p).Int(text)

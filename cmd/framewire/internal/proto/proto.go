@@ -4,9 +4,10 @@ package proto
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
-	"github.com/framewire-go/framewire/framers/ace"
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -20,17 +21,27 @@ func Carries[F any](p *catalog.Protocol) bool {
 	return ok
 }
 
-// AcknowledgedKEN is the capability of running under arq.KEN.
-func AcknowledgedKEN(p *catalog.Protocol) bool { return Carries[ken.Frame](p) && p.Has("errctl") }
+// Addressed is the capability of having KEN's header, and so addresses.
+func Addressed(p *catalog.Protocol) bool { return p.Capabilities().Addressed }
 
-// AcknowledgedPackets is the capability of running under arq.Packets.
-func AcknowledgedPackets(p *catalog.Protocol) bool { return Carries[[]byte](p) && !p.Limits().TextOnly }
+// Packets is the capability of framing bare packets.
+func Packets(p *catalog.Protocol) bool { return p.Capabilities().Packets }
 
-// Windowed is the capability of running KEN's ARQ, with its windows, connections and pings.
-func Windowed(p *catalog.Protocol) bool { return AcknowledgedKEN(p) || AcknowledgedPackets(p) }
+// Answering returns the capability of answering in one of these ways.
+func Answering(ways ...framers.Answers) Capability {
+	return func(p *catalog.Protocol) bool { return slices.Contains(ways, p.Capabilities().Answers) }
+}
 
-// Acknowledged is the capability of running under package arq, with acknowledgements.
-func Acknowledged(p *catalog.Protocol) bool { return Windowed(p) || Carries[ace.Frame](p) }
+var (
+	// AcknowledgedKEN is the capability of running under arq.KEN.
+	AcknowledgedKEN = Answering(framers.KENAnswers)
+	// AcknowledgedPackets is the capability of running under arq.Packets.
+	AcknowledgedPackets = Answering(framers.PacketAnswers)
+	// Windowed is the capability of running KEN's ARQ, with its windows, connections and pings.
+	Windowed = Answering(framers.KENAnswers, framers.PacketAnswers)
+	// Acknowledged is the capability of running under package arq, with acknowledgements.
+	Acknowledged = Answering(framers.KENAnswers, framers.PacketAnswers, framers.ACEAnswers)
+)
 
 // Names lists the protocols that have a capability, or all if it is nil.
 func Names(has Capability) string {
@@ -54,7 +65,7 @@ func Require(p *catalog.Protocol, has Capability, flag string) error {
 // KENCheck returns the KEN checksum type that p requires, or 0.
 func KENCheck(p *catalog.Protocol) ken.Check {
 	var check ken.Check
-	if !Carries[ken.Frame](p) || p.FixedCheck() != "" || check.UnmarshalText([]byte(p.Check())) != nil {
+	if !Addressed(p) || p.FixedCheck() != "" || check.UnmarshalText([]byte(p.Check())) != nil {
 		return 0
 	}
 	return check
