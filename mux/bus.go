@@ -113,7 +113,7 @@ func (b *bus) beginTurn(t *ticket) {
 	b.expire(t.began)
 	b.carrier.lower()
 	switch {
-	case t.exchange != nil || f.WantsAnswer() && f.To != ken.Broadcast:
+	case t.request != nil || f.WantsAnswer() && f.To != ken.Broadcast:
 		b.state, b.transaction = busAsking, transactionOf(f)
 	case t.urgent:
 		if b.state == busOverheard && b.fromAskedToAsker(f) {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/exchange"
 	"github.com/framewire-go/framewire/internal/kenlink"
 )
 
@@ -14,11 +15,12 @@ import (
 type Peer struct {
 	*view
 	local, remote int
-	exchange      *exchange
+	requests      requests
 }
 
 func (m *Mux) newPeer(local, remote int) *Peer {
-	p := &Peer{view: m.newView(), local: local, remote: remote, exchange: newExchange()}
+	p := &Peer{view: m.newView(), local: local, remote: remote}
+	p.requests.Exchange = exchange.New[ken.Frame](p.frames.done, p.Err)
 	p.name = fmt.Sprintf("peer %d of node %d", remote, local)
 	p.label, p.broadcast = fmt.Sprintf("address %d", remote), m.broadcastRule(local)
 	return p

@@ -51,7 +51,7 @@ func (m *Mux) receive(f ken.Frame, plan []delivery) []delivery {
 	var held time.Duration
 	for _, d := range plan {
 		f.Payload = d.payload
-		isReply := d.peer != nil && d.peer.exchange.offer(&f)
+		isReply := d.peer != nil && d.peer.requests.offer(&f)
 		if !isReply {
 			d.to.deliver(f, &held)
 		}

@@ -4,11 +4,34 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/exchange"
 	"github.com/framewire-go/framewire/stream"
 )
+
+// Requests are numbered within what every format has. 0 and 1 are left out, since
+// devices that do not repeat numbers write those.
+const firstRequestSeq, lastRequestSeq = 2, 14
+
+// requests is a peer's exchange, with KEN's ways to know a reply.
+type requests struct {
+	*exchange.Exchange[ken.Frame]
+
+	// These belong to the request that has the exchange.
+	seq      ken.Num   // the latest number given
+	began    time.Time // when its turn on the line came
+	left     time.Time // when it will have left the wire, if that is known
+	deadline time.Time // for its reply
+	reply    ken.Frame
+	replied  bool
+
+	mu             sync.Mutex
+	question       question
+	repeatsNumbers bool // the peer's latest reply had its request's number
+}
 
 // Request sends f and returns the peer's reply: the pong to a ping, the answer to
 // a header that asks for one, or else the next frame. Other frames go to Frames
@@ -27,79 +50,115 @@ func (p *Peer) Request(ctx context.Context, f ken.Frame) (ken.Frame, error) {
 	if err := p.ask(ctx, f); err != nil {
 		return ken.Frame{}, err
 	}
-	defer p.exchange.release()
+	defer p.requests.Release()
 	return p.awaitReply(ctx)
 }
 
 // ask takes the peer's exchange and sends f. Unless it fails, the caller must call
 // awaitReply, and then release the exchange.
 func (p *Peer) ask(ctx context.Context, f ken.Frame) error {
-	x := p.exchange
+	r := &p.requests
 	if err := p.mux.skipOldInput(ctx); err != nil {
 		return notSent(err)
 	}
-	if err := x.acquire(ctx); err != nil {
+	if err := r.Acquire(ctx); err != nil {
 		return notSent(err)
 	}
-	p.waitOutLateReply(ctx)
+	r.replied = false
+	if wait := r.LateWait(); wait > 0 {
+		if deadline, ok := ctx.Deadline(); ok {
+			wait = min(wait, time.Until(deadline)/2) // the rest is for this request
+		}
+		_ = r.Await(ctx, wait, 0) // if ctx or the peer has ended, send says so
+	}
 	if f.Seq == 0 && !p.mux.config.Unnumbered {
-		f.Seq = x.nextNumber(p.mux.lastSeq)
+		f.Seq = r.nextNumber(p.mux.lastSeq)
 	}
 	p.address(&f, p.local, num(p.remote))
-	err := p.send(ctx, &f, false, x)
+	err := p.send(ctx, &f, false, r)
 	if err == nil {
 		return nil
 	}
-	if replied := x.stopWaiting(!errors.Is(err, stream.ErrNotSent)); replied {
+	r.finish(!errors.Is(err, stream.ErrNotSent))
+	if r.replied {
 		return nil // the frame arrived, whatever the link says
 	}
-	x.release()
+	r.Release()
 	return err
 }
 
 // awaitReply waits for the reply to the frame that ask has sent.
 func (p *Peer) awaitReply(ctx context.Context) (ken.Frame, error) {
-	x := p.exchange
-	x.startTimer(time.Until(x.deadline))
-	defer x.timer.Stop()
+	r := &p.requests
 	var err error
-	select {
-	case reply := <-x.reply:
-		p.replies.Add(1)
-		return reply, nil
-	case <-x.timer.C:
-		err = fmt.Errorf("mux: %w from address %d within %v%s", stream.ErrNoReply, p.remote, p.replyTimeout(), p.mux.speedGuess())
-	case <-ctx.Done():
-		err = fmt.Errorf("mux: %w from address %d: %w", stream.ErrNoReply, p.remote, ctx.Err())
-	case <-p.frames.done:
-		err = p.Err()
+	if !r.replied {
+		err = r.Await(ctx, time.Until(r.deadline), 0)
+		r.finish(true)
 	}
-	if replied := x.stopWaiting(true); replied { // at the last moment
+	switch {
+	case r.replied:
 		p.replies.Add(1)
-		return <-x.reply, nil
+		return r.reply, nil
+	case errors.Is(err, stream.ErrNoReply):
+		err = fmt.Errorf("mux: %w from address %d within %v%s", err, p.remote, p.replyTimeout(), p.mux.speedGuess())
+	case errors.Is(err, ctx.Err()):
+		err = fmt.Errorf("mux: %w from address %d: %w", stream.ErrNoReply, p.remote, err)
 	}
 	return ken.Frame{}, err
 }
 
-// waitOutLateReply waits for the reply to a request that failed, so that it is not
-// taken for the next one's. It leaves at least half of ctx's time to that.
-func (p *Peer) waitOutLateReply(ctx context.Context) {
-	x := p.exchange
-	if x.lateUntil.IsZero() {
-		return
+// nextNumber returns a request's number on a link whose numbers end at last, or 0.
+func (r *requests) nextNumber(last int) ken.Num {
+	if last < firstRequestSeq {
+		return 0
 	}
-	wait := time.Until(x.lateUntil)
-	if deadline, ok := ctx.Deadline(); ok {
-		wait = min(wait, time.Until(deadline)/2)
+	r.seq++
+	if r.seq < firstRequestSeq || int(r.seq) > min(last, lastRequestSeq) {
+		r.seq = firstRequestSeq
 	}
-	x.startTimer(wait)
-	defer x.timer.Stop()
-	select {
-	case <-x.lateCame:
-	case <-x.timer.C:
-	case <-ctx.Done():
-	case <-p.frames.done:
+	return r.seq
+}
+
+// listen starts to look for f's reply. It is called only when f's turn on the line has
+// come, so that nothing that arrived before can be taken for it.
+func (r *requests) listen(f *ken.Frame, unnumbered bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.began, r.question = time.Now(), questionOf(f)
+	if unnumbered {
+		r.question.seq = 0
 	}
+	r.Forget() // ask has waited for the late reply, and a bus has no time for a second wait
+	r.Listen()
+}
+
+// finish ends a request. If its reply is missing, the next request waits for that as
+// long again as this one has, unless their numbers will tell the replies apart.
+func (r *requests) finish(sent bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	reply, verdict := r.Finish(time.Since(r.began), sent)
+	r.reply, r.replied = reply, verdict != exchange.NoReply
+	if r.repeatsNumbers && r.question.seq >= firstRequestSeq {
+		r.Forget()
+	}
+}
+
+// offer reports whether f was taken as the reply. A late one is noted, and not taken.
+func (r *requests) offer(f *ken.Frame) bool {
+	if !r.Expecting() { // spares other frames the locks
+		return false
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if !r.question.answeredBy(f) {
+		return false
+	}
+	_, verdict := r.Offer(*f)
+	if verdict != exchange.NoReply {
+		r.repeatsNumbers = r.question.numberRepeatedBy(f)
+	}
+	return verdict == exchange.Reply
 }
 
 // skipOldInput lets the frames that were waiting in the port reach their views before

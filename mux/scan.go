@@ -51,7 +51,7 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]ScanR
 		if err != nil {
 			break
 		}
-		next = later(sent.peer.exchange.left, time.Now()).Add(gap)
+		next = later(sent.peer.requests.left, time.Now()).Add(gap)
 		if !oneAtATime {
 			group.Go(func() (err error) {
 				found[i], err = sent.awaitReply(probing)
@@ -152,11 +152,11 @@ func (n *Node) sendProbe(ctx context.Context, f ken.Frame, addr int) (*sentProbe
 // awaitReply returns nil for an address that is silent.
 func (p *sentProbe) awaitReply(ctx context.Context) (*ScanReply, error) {
 	defer p.closePeer()
-	defer p.peer.exchange.release()
+	defer p.peer.requests.Release()
 	reply, err := p.peer.awaitReply(ctx)
 	switch {
 	case err == nil:
-		return &ScanReply{Addr: p.peer.remote, Frame: reply, RoundTrip: time.Since(p.peer.exchange.began)}, nil
+		return &ScanReply{Addr: p.peer.remote, Frame: reply, RoundTrip: time.Since(p.peer.requests.began)}, nil
 	case errors.Is(err, stream.ErrNoReply):
 		return nil, ctx.Err()
 	}

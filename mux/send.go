@@ -21,9 +21,9 @@ type ticket struct {
 	ctx    context.Context
 	cancel context.CancelFunc
 
-	frame    ken.Frame
-	exchange *exchange // set for a request
-	timing   timing    // the link's at present, since a port's baud rate can be changed
+	frame   ken.Frame
+	request *requests // set for a request
+	timing  timing    // the link's at present, since a port's baud rate can be changed
 
 	// Guarded by turns.mu.
 	waiting    bool
@@ -39,7 +39,7 @@ func newTicket(v *view, urgent bool) *ticket {
 }
 
 // send takes f through the view's turn to the link.
-func (v *view) send(ctx context.Context, f *ken.Frame, urgent bool, request *exchange) error {
+func (v *view) send(ctx context.Context, f *ken.Frame, urgent bool, request *requests) error {
 	if err := v.stopped(ctx); err != nil {
 		return notSent(err)
 	}
@@ -59,7 +59,7 @@ func (v *view) send(ctx context.Context, f *ken.Frame, urgent bool, request *exc
 			return notSent(context.Cause(v.ctx))
 		}
 	}
-	t.frame, t.exchange = *f, request
+	t.frame, t.request = *f, request
 	if v.mux.turns.paced {
 		t.timing = timingOf(v.mux.link)
 	}
@@ -125,8 +125,8 @@ func (t *ticket) explain(ctx context.Context, err error) error {
 // transmit uses t's turn.
 func (t *ticket) transmit() error {
 	m := t.view.mux
-	if t.exchange != nil {
-		t.exchange.startWaiting(&t.frame, m.config.Unnumbered)
+	if t.request != nil {
+		t.request.listen(&t.frame, m.config.Unnumbered)
 	}
 	err := m.link.Send(t.ctx, t.frame)
 	m.turns.end(t, !errors.Is(err, stream.ErrNotSent))

@@ -170,8 +170,8 @@ func (s *turns) end(t *ticket, sent bool) {
 	if s.bus != nil {
 		s.bus.endTurn(sent, s.replyDeadline(t))
 	}
-	if x := t.exchange; x != nil {
-		x.left, x.deadline = s.line.free, s.replyDeadline(t)
+	if r := t.request; r != nil {
+		r.left, r.deadline = s.line.free, s.replyDeadline(t)
 	}
 	s.sending--
 	s.advance(nil)

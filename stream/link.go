@@ -44,6 +44,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/internal/exchange"
 )
 
 // Link is what every stage takes and what every stage gives. A stage owns the
@@ -73,7 +74,7 @@ var (
 	ErrNotSent = errors.New("not sent")
 	// ErrNoReply matches the error of a stage whose frame went out and got no
 	// reply in time: a request, or an ARQ send whose retries ran out.
-	ErrNoReply = errors.New("no reply")
+	ErrNoReply = exchange.ErrNoReply
 )
 
 // EventsOf returns link's event channel, or nil if it has no such method.

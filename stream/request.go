@@ -5,9 +5,12 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/framewire-go/framewire/internal/exchange"
 )
 
 // errFramesDropped is the error of a [Notice] that a [Requester] gives when it begins
@@ -47,10 +50,19 @@ type Requester[F any] struct {
 	stalled   bool          // the last frame for the channel was dropped
 
 	mu        sync.Mutex
-	exchanges map[uint64]*exchange[F] // by key
-	sweepAt   int                     // the size of exchanges at which to look for stale ones
+	exchanges map[uint64]*keyed[F] // by key
+	sweepAt   int                  // the size of exchanges at which to look for stale ones
 	stats     RequestStats
 }
+
+// keyed is the exchange of one key. It lasts while a call uses the key, or a late reply
+// may come.
+type keyed[F any] struct {
+	*exchange.Exchange[F]
+	users int // calls that have the turn or wait for it; guarded by the Requester's mu
+}
+
+func (x *keyed[F]) unused() bool { return x.users == 0 && !x.Expecting() }
 
 // RequestStats counts what a [Requester] has done.
 type RequestStats struct {
@@ -64,7 +76,7 @@ type RequestStats struct {
 // NewRequester returns a Requester, which owns link. If the configuration is wrong,
 // it has already ended and Err says why.
 func NewRequester[F any](link Link[F], config RequestConfig[F]) *Requester[F] {
-	r := &Requester[F]{config: config, activated: make(chan struct{}, 1), exchanges: map[uint64]*exchange[F]{}}
+	r := &Requester[F]{config: config, activated: make(chan struct{}, 1), exchanges: map[uint64]*keyed[F]{}}
 	queue := cmp.Or(config.Queue, defaultQueue)
 	broken := Config{Queue: config.Queue}.check()
 	if broken != nil {
@@ -99,16 +111,14 @@ func (r *Requester[F]) Request(ctx context.Context, f F, timeout time.Duration) 
 	key := r.keyOf(f)
 	x := r.join(key)
 	defer r.leave(key, x)
-	select {
-	case x.turn <- struct{}{}:
-		defer func() { <-x.turn }()
-	case <-ctx.Done():
-		return none, notSent(ctx.Err())
+	if err := x.Acquire(ctx); err != nil {
+		return none, notSent(err)
 	}
+	defer x.Release()
 	if err := r.clearTheWay(ctx, x); err != nil {
 		return none, notSent(err)
 	}
-	r.listen(x)
+	x.Listen()
 	return r.finish(x, timeout, r.sendAndWait(ctx, x, f, timeout))
 }
 
@@ -119,12 +129,47 @@ func (r *Requester[F]) keyOf(f F) uint64 {
 	return r.config.Key(f)
 }
 
+func (r *Requester[F]) join(key uint64) *keyed[F] {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	x := r.exchanges[key]
+	if x == nil {
+		r.sweep()
+		x = &keyed[F]{Exchange: exchange.New[F](r.relay.ended, r.Err)}
+		r.exchanges[key] = x
+	}
+	x.users++
+	return x
+}
+
+// sweep drops the keys of requests that were never answered, whenever the table has
+// doubled. It is called with mu held.
+func (r *Requester[F]) sweep() {
+	if len(r.exchanges) < r.sweepAt {
+		return
+	}
+	maps.DeleteFunc(r.exchanges, func(_ uint64, x *keyed[F]) bool {
+		x.ForgetStale()
+		return x.unused()
+	})
+	r.sweepAt = 2 * len(r.exchanges)
+}
+
+func (r *Requester[F]) leave(key uint64, x *keyed[F]) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	x.users--
+	if x.unused() {
+		delete(r.exchanges, key)
+	}
+}
+
 var errWaitedTooLong = fmt.Errorf("%w: most of the time went in waiting for an earlier request's reply", context.DeadlineExceeded)
 
 // clearTheWay waits for late replies with x's key, and lets old input pass.
-func (r *Requester[F]) clearTheWay(ctx context.Context, x *exchange[F]) error {
-	if wait := r.lateWait(x); wait > 0 {
-		err := r.awaitReplies(ctx, x, wait, 0)
+func (r *Requester[F]) clearTheWay(ctx context.Context, x *keyed[F]) error {
+	if wait := x.LateWait(); wait > 0 {
+		err := x.Await(ctx, wait, 0)
 		if err != nil && !errors.Is(err, ErrNoReply) {
 			return err
 		}
@@ -140,42 +185,40 @@ func (r *Requester[F]) clearTheWay(ctx context.Context, x *exchange[F]) error {
 	return r.Err()
 }
 
-func (r *Requester[F]) sendAndWait(ctx context.Context, x *exchange[F], f F, timeout time.Duration) error {
+func (r *Requester[F]) sendAndWait(ctx context.Context, x *keyed[F], f F, timeout time.Duration) error {
 	deadline := time.Now().Add(timeout)
 	sending, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
 	err := r.relay.below.Send(sending, f)
 	switch {
 	case err == nil:
-		return r.awaitReplies(ctx, x, time.Until(deadline), timeout)
+		return x.Await(ctx, time.Until(deadline), timeout)
 	case errors.Is(err, context.DeadlineExceeded) && ctx.Err() == nil && !errors.Is(err, ErrNotSent):
 		return ErrNoReply // the timeout ran out with the request on its way
 	}
 	return err
 }
 
-// awaitReplies returns nil once no reply with x's key is outstanding, and ErrNoReply
-// after wait. If extension is not 0, each reply allows that long for the next.
-func (r *Requester[F]) awaitReplies(ctx context.Context, x *exchange[F], wait, extension time.Duration) error {
-	timer := time.NewTimer(wait)
-	defer timer.Stop()
-	for r.outstanding(x) > 0 {
-		select {
-		case <-x.arrived:
-			if extension > 0 {
-				timer.Reset(extension)
-			}
-		case <-timer.C:
-			return ErrNoReply
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-r.relay.ended:
-			if r.outstanding(x) > 0 {
-				return r.Err()
-			}
-		}
+// finish ends the request on x, whose wait ended with err, and returns its result.
+func (r *Requester[F]) finish(x *keyed[F], timeout time.Duration, err error) (none F, _ error) {
+	sent, timedOut := !errors.Is(err, ErrNotSent), errors.Is(err, ErrNoReply)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	f, verdict := x.Finish(timeout, sent)
+	if verdict == exchange.Reply {
+		r.stats.Replies++
+		return f, nil
 	}
-	return nil
+	if verdict == exchange.Doubtful && !r.relay.offerUnlessEnded(f) {
+		r.stats.FramesDropped++
+	}
+	if sent && timedOut {
+		r.stats.Timeouts++
+	}
+	if err == ErrNoReply { //nolint:errorlint // a lower stage's error has its own words
+		err = fmt.Errorf("%w within %v", ErrNoReply, timeout)
+	}
+	return none, err
 }
 
 // receive is given each frame from the link below.
@@ -185,6 +228,21 @@ func (r *Requester[F]) receive(f F) {
 	} else if other, ok := r.match(r.keyOf(f), f); ok {
 		r.pass(other)
 	}
+}
+
+// match offers f as a reply. It returns the frame that belongs in the channel, if any.
+func (r *Requester[F]) match(key uint64, f F) (other F, ok bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	x := r.exchanges[key]
+	if x == nil {
+		return f, true
+	}
+	other, verdict := x.Offer(f)
+	if verdict == exchange.Late {
+		r.stats.Late++
+	}
+	return other, verdict != exchange.Reply
 }
 
 // pass puts a frame that is no reply in the channel.
