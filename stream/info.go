@@ -20,6 +20,10 @@ type Info struct {
 	// Broadcast is set by a link that fills in and filters addresses itself, as a
 	// mux's view does. It says which of the frames that it delivers are broadcasts.
 	Broadcast BroadcastRule
+	// Acknowledged says that the sender has been told that the link's frames have
+	// arrived. A stage then drops none: it holds the link up when its reader is
+	// behind, and after its Close its Frames still gives all that the link had.
+	Acknowledged bool `json:",omitzero"`
 	// Input tells how far the link at the bottom has read. It may be nil.
 	Input *Input `json:"-"`
 }

@@ -72,7 +72,7 @@ func Map[A, B any](link Link[A], codec Codec[A, B]) *Mapped[B] {
 			r.report(Event{Kind: Notice, Time: time.Now(), Err: fmt.Errorf("%w: %w", ErrDecode, err)})
 			return
 		}
-		r.deliver(value, r.closed)
+		r.pass(value)
 	})
 	m.info, m.close = r.info, r.close
 	return m

@@ -6,9 +6,14 @@ import (
 	"errors"
 	"io"
 	"sync"
+	"sync/atomic"
+	"time"
 
 	"github.com/framewire-go/framewire/internal/barrier"
 )
+
+// framesInHand is how many frames a stage may hold between the two channels.
+const framesInHand = 2
 
 // relay is what the stages here share. It reads the link below, hands each frame to
 // the stage, and passes up the events, the Info and the end of that link.
@@ -18,10 +23,20 @@ type relay[A, B any] struct {
 	input  *Input
 	broken error // what is wrong with the stage's configuration
 
-	drains chan chan struct{} // requests from drain, each closed when it is done
-	closed chan struct{}      // closed by Close
-	ended  chan struct{}      // closed after the outlet has ended
-	close  func() error
+	// The stage may set these before start.
+	onEvent func(Event) // sees each event from below before it is passed up
+	onEnd   func()      // may deliver the frames that the stage still holds
+
+	// Over a link of acknowledged frames, the channel is filled only to its limit. The
+	// rest is kept for what the link below still holds at Close.
+	acknowledged bool
+	limit        int
+	heldUp       atomic.Bool // an acknowledged frame waits for the reader
+
+	drains, eventDrains chan chan struct{} // requests from drain, each closed when it is done
+	closed              chan struct{}      // closed by Close
+	ended               chan struct{}      // closed after the outlet has ended
+	close               func() error
 }
 
 // start calls handle for each frame from below, on one goroutine. If broken is
@@ -30,15 +45,24 @@ func (r *relay[A, B]) start(below Link[A], queue int, broken error, handle func(
 	if below == nil {
 		below, broken = Wrapper[A]{}, errors.New("stream: the link is nil")
 	}
+	r.acknowledged, r.limit = InfoOf(below).Acknowledged, queue
+	if r.acknowledged {
+		queue += cap(below.Frames()) + framesInHand
+	}
 	r.open(queue)
 	r.below, r.broken = below, broken
-	r.drains = make(chan chan struct{})
+	r.drains, r.eventDrains = make(chan chan struct{}), make(chan chan struct{})
 	r.closed = make(chan struct{})
 	r.ended = make(chan struct{})
 	r.input = InfoOf(below).Input.Through(r.drain)
-	r.close = sync.OnceValue(func() error {
-		close(r.closed)
-		err := below.Close()
+	r.close = sync.OnceValue(func() (err error) {
+		if r.acknowledged { // first let the link stop acknowledging
+			err = below.Close()
+			close(r.closed)
+		} else {
+			close(r.closed)
+			err = below.Close()
+		}
 		if !endsSoon(r.ended) {
 			r.setCause(ErrClosed) // the channels close when the user's function returns
 		}
@@ -78,6 +102,9 @@ func (r *relay[A, B]) run(handle func(A)) {
 	close(framesOver)
 	events.Wait()
 	r.passWaitingEvents()
+	if r.onEnd != nil {
+		r.onEnd()
+	}
 	r.finish(err)
 }
 
@@ -96,9 +123,29 @@ func (r *relay[A, B]) passFrames(handle func(A)) error {
 			passWaiting(frames, handle)
 			close(done)
 		case <-r.closed:
+			if r.acknowledged {
+				passWaiting(frames, handle)
+			}
 			return ErrClosed
 		}
 	}
+}
+
+// pass puts f in the channel, and waits for room until the stage is closed.
+func (r *relay[A, B]) pass(f B) {
+	// A channel does not tell when it has fallen below a limit, so we look.
+	for pause := 50 * time.Microsecond; r.acknowledged && len(r.frames) >= r.limit && !isClosed(r.closed); {
+		r.heldUp.Store(true)
+		select {
+		case <-time.After(pause):
+		case <-r.closed:
+		}
+		pause = min(2*pause, 100*time.Millisecond)
+	}
+	if r.acknowledged {
+		r.heldUp.Store(false)
+	}
+	r.deliver(f, r.closed)
 }
 
 func (r *relay[A, B]) whyBelowEnded() error {
@@ -114,20 +161,34 @@ func (r *relay[A, B]) passEvents(stop <-chan struct{}) {
 		select {
 		case e, ok := <-events:
 			if !ok {
-				return
+				events = nil
+				continue
 			}
-			r.report(e)
+			r.passEvent(e)
+		case done := <-r.eventDrains:
+			r.passWaitingEvents()
+			close(done)
 		case <-stop:
 			return
 		}
 	}
 }
 
-func (r *relay[A, B]) passWaitingEvents() { passWaiting(EventsOf(r.below), r.report) }
+func (r *relay[A, B]) passEvent(e Event) {
+	if r.onEvent != nil {
+		r.onEvent(e)
+	}
+	r.report(e)
+}
 
-// drain returns once the frames that are in the channel below have been handled.
+func (r *relay[A, B]) passWaitingEvents() { passWaiting(EventsOf(r.below), r.passEvent) }
+
+// drain returns once the frames and events that are in the channels below have been handled.
 func (r *relay[A, B]) drain(ctx context.Context) error {
-	return barrier.Wait(ctx, r.drains, r.ended)
+	if err := barrier.Wait(ctx, r.drains, r.ended); err != nil {
+		return err
+	}
+	return barrier.Wait(ctx, r.eventDrains, r.ended)
 }
 
 func (r *relay[A, B]) info() Info {

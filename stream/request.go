@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +15,9 @@ import (
 // errFramesDropped is the error of a [Notice] that a [Requester] gives when it begins
 // to drop frames that nobody is reading.
 var errFramesDropped = errors.New("dropping frames to get at a reply, because the Frames channel is full")
+
+// errUnread explains a request that failed because nothing reads the Requester's Frames.
+var errUnread = errors.New("the Frames channel is full, and acknowledged frames cannot be dropped to get at a reply; read it")
 
 // readerPatience is how long a reply may be held up behind a full channel, once
 // for each time that the channel's reader stalls.
@@ -40,7 +42,8 @@ type RequestConfig[F any] struct {
 //
 // A reader that falls behind holds up the link below, except while a request is
 // under way. Frames that do not fit are then dropped, counted, and reported by a
-// [Notice]. The zero value is closed.
+// [Notice]. But frames that were acknowledged, as those of package arq are, are never
+// dropped: requests fail until Frames is read. The zero value is closed.
 type Requester[F any] struct {
 	relay  relay[F, F]
 	config RequestConfig[F]
@@ -54,15 +57,6 @@ type Requester[F any] struct {
 	sweepAt   int                  // the size of exchanges at which to look for stale ones
 	stats     RequestStats
 }
-
-// keyed is the exchange of one key. It lasts while a call uses the key, or a late reply
-// may come.
-type keyed[F any] struct {
-	*exchange.Exchange[F]
-	users int // calls that have the turn or wait for it; guarded by the Requester's mu
-}
-
-func (x *keyed[F]) unused() bool { return x.users == 0 && !x.Expecting() }
 
 // RequestStats counts what a [Requester] has done.
 type RequestStats struct {
@@ -82,6 +76,7 @@ func NewRequester[F any](link Link[F], config RequestConfig[F]) *Requester[F] {
 	if broken != nil {
 		queue = 0
 	}
+	r.relay.onEvent, r.relay.onEnd = r.noteRefusal, r.passDoubtful
 	r.relay.start(link, queue, broken, r.receive)
 	return r
 }
@@ -96,6 +91,11 @@ func NewRequester[F any](link Link[F], config RequestConfig[F]) *Requester[F] {
 // key first waits for it, for up to the failed request's timeout. If it has still
 // not come, the next two requests wait one more timeout after a reply, and take a
 // second one if it comes. Use ctx to bound the whole call.
+//
+// If the link tells that the device has refused a frame, as arq.RALink does of an error
+// frame, the request returns that notice's error at once. The error of such a [Notice]
+// has a method RefusesRequest() bool. While requests with several keys are out, it
+// ends none of them.
 func (r *Requester[F]) Request(ctx context.Context, f F, timeout time.Duration) (F, error) {
 	var none F
 	if err := r.relay.unusable(); err != nil {
@@ -115,7 +115,7 @@ func (r *Requester[F]) Request(ctx context.Context, f F, timeout time.Duration) 
 		return none, notSent(err)
 	}
 	defer x.Release()
-	if err := r.clearTheWay(ctx, x); err != nil {
+	if err := r.clearTheWay(ctx, x, timeout); err != nil {
 		return none, notSent(err)
 	}
 	x.Listen()
@@ -129,45 +129,10 @@ func (r *Requester[F]) keyOf(f F) uint64 {
 	return r.config.Key(f)
 }
 
-func (r *Requester[F]) join(key uint64) *keyed[F] {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	x := r.exchanges[key]
-	if x == nil {
-		r.sweep()
-		x = &keyed[F]{Exchange: exchange.New[F](r.relay.ended, r.Err)}
-		r.exchanges[key] = x
-	}
-	x.users++
-	return x
-}
-
-// sweep drops the keys of requests that were never answered, whenever the table has
-// doubled. It is called with mu held.
-func (r *Requester[F]) sweep() {
-	if len(r.exchanges) < r.sweepAt {
-		return
-	}
-	maps.DeleteFunc(r.exchanges, func(_ uint64, x *keyed[F]) bool {
-		x.ForgetStale()
-		return x.unused()
-	})
-	r.sweepAt = 2 * len(r.exchanges)
-}
-
-func (r *Requester[F]) leave(key uint64, x *keyed[F]) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	x.users--
-	if x.unused() {
-		delete(r.exchanges, key)
-	}
-}
-
 var errWaitedTooLong = fmt.Errorf("%w: most of the time went in waiting for an earlier request's reply", context.DeadlineExceeded)
 
 // clearTheWay waits for late replies with x's key, and lets old input pass.
-func (r *Requester[F]) clearTheWay(ctx context.Context, x *keyed[F]) error {
+func (r *Requester[F]) clearTheWay(ctx context.Context, x *keyed[F], timeout time.Duration) error {
 	if wait := x.LateWait(); wait > 0 {
 		err := x.Await(ctx, wait, 0)
 		if err != nil && !errors.Is(err, ErrNoReply) {
@@ -179,10 +144,29 @@ func (r *Requester[F]) clearTheWay(ctx context.Context, x *keyed[F]) error {
 			return errWaitedTooLong
 		}
 	}
-	if err := r.relay.input.CatchUp(ctx); err != nil {
+	if err := r.catchUp(ctx, timeout); err != nil {
 		return err
 	}
 	return r.Err()
+}
+
+// catchUp lets old input pass. If acknowledged frames wait for the reader, it gives up
+// after timeout.
+func (r *Requester[F]) catchUp(ctx context.Context, timeout time.Duration) error {
+	if !r.relay.acknowledged {
+		return r.relay.input.CatchUp(ctx)
+	}
+	for {
+		attempt, cancel := context.WithTimeout(ctx, timeout)
+		err := r.relay.input.CatchUp(attempt)
+		cancel()
+		switch {
+		case err == nil || ctx.Err() != nil:
+			return err
+		case r.relay.heldUp.Load():
+			return errUnread
+		}
+	}
 }
 
 func (r *Requester[F]) sendAndWait(ctx context.Context, x *keyed[F], f F, timeout time.Duration) error {
@@ -218,6 +202,9 @@ func (r *Requester[F]) finish(x *keyed[F], timeout time.Duration, err error) (no
 	if err == ErrNoReply { //nolint:errorlint // a lower stage's error has its own words
 		err = fmt.Errorf("%w within %v", ErrNoReply, timeout)
 	}
+	if timedOut && r.relay.heldUp.Load() {
+		err = fmt.Errorf("%w: %w", err, errUnread)
+	}
 	return none, err
 }
 
@@ -230,23 +217,12 @@ func (r *Requester[F]) receive(f F) {
 	}
 }
 
-// match offers f as a reply. It returns the frame that belongs in the channel, if any.
-func (r *Requester[F]) match(key uint64, f F) (other F, ok bool) {
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	x := r.exchanges[key]
-	if x == nil {
-		return f, true
-	}
-	other, verdict := x.Offer(f)
-	if verdict == exchange.Late {
-		r.stats.Late++
-	}
-	return other, verdict != exchange.Reply
-}
-
 // pass puts a frame that is no reply in the channel.
 func (r *Requester[F]) pass(f F) {
+	if r.relay.acknowledged {
+		r.relay.pass(f)
+		return
+	}
 	if r.relay.offer(f) || r.passWhileIdle(f) || r.passSoon(f) {
 		r.stalled = false
 		return

@@ -45,6 +45,7 @@ type Exchange[F any] struct {
 	state      state
 	reply      F // the latest, when state is answered
 	replyAt    time.Time
+	refusal    error     // what the device said in place of a reply to the request that is out
 	passedOver int       // requests in a row that were answered while a reply was missing
 	lateUntil  time.Time // the next request waits for a late reply until then
 	forgetAt   time.Time
@@ -141,12 +142,7 @@ func (x *Exchange[F]) Offer(f F) (other F, verdict Verdict) {
 	if !x.Expecting() {
 		return f, NoReply
 	}
-	x.owed.Add(-1)
-	x.replyAt = time.Now()
-	select {
-	case x.arrived <- struct{}{}:
-	default:
-	}
+	x.settleOne()
 	switch x.state {
 	case listening:
 		x.state, x.reply = answered, f
@@ -158,6 +154,41 @@ func (x *Exchange[F]) Offer(f F) (other F, verdict Verdict) {
 	return f, Late
 }
 
+// Refuse takes the device's word that it will not reply. That ends the request that is
+// out, whose Await returns refusal, or else stands for a late reply.
+func (x *Exchange[F]) Refuse(refusal error) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if !x.Expecting() {
+		return
+	}
+	if x.state != idle {
+		x.refusal = refusal
+	}
+	x.settleOne()
+}
+
+// settleOne notes that one reply less is owed. It needs x.mu.
+func (x *Exchange[F]) settleOne() {
+	x.owed.Add(-1)
+	x.replyAt = time.Now()
+	select {
+	case x.arrived <- struct{}{}:
+	default:
+	}
+}
+
+// TakeDoubtful takes away the frame that a request holds while it listens for another.
+func (x *Exchange[F]) TakeDoubtful() (f F, ok bool) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.state != answered || !x.Expecting() {
+		return f, false
+	}
+	f, x.reply, x.state = x.reply, f, listening
+	return f, true
+}
+
 // Await returns nil once no reply is owed, and ErrNoReply after wait. If extension is
 // not 0, each reply allows that long for the next.
 func (x *Exchange[F]) Await(ctx context.Context, wait, extension time.Duration) error {
@@ -167,7 +198,16 @@ func (x *Exchange[F]) Await(ctx context.Context, wait, extension time.Duration) 
 		x.timer.Reset(wait)
 	}
 	defer x.timer.Stop()
-	for x.Expecting() {
+	for ended := false; ; {
+		x.mu.Lock()
+		refusal, expecting := x.refusal, x.Expecting()
+		x.mu.Unlock()
+		switch {
+		case refusal != nil || !expecting:
+			return refusal
+		case ended:
+			return x.cause()
+		}
 		select {
 		case <-x.arrived:
 			if extension > 0 {
@@ -178,12 +218,9 @@ func (x *Exchange[F]) Await(ctx context.Context, wait, extension time.Duration) 
 		case <-ctx.Done():
 			return ctx.Err()
 		case <-x.ended:
-			if x.Expecting() {
-				return x.cause()
-			}
+			ended = true // the device's last words may have been the reply
 		}
 	}
-	return nil
 }
 
 // Finish ends a request, and returns the frame that it has in hand. A reply that comes
@@ -201,6 +238,8 @@ func (x *Exchange[F]) Finish(timeout time.Duration, sent bool) (f F, verdict Ver
 	x.state = idle
 	now := time.Now()
 	switch isLast := !x.Expecting() || now.Sub(x.replyAt) >= timeout; {
+	case x.refusal != nil:
+		x.refusal = nil
 	case !sent:
 		x.owed.Store(max(x.owed.Load()-1, 0))
 	case verdict == Doubtful && isLast:
