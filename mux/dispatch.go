@@ -6,6 +6,7 @@ import (
 	"io"
 	"sync"
 
+	"github.com/framewire-go/framewire/internal/barrier"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -116,7 +117,7 @@ func poll[F any](link stream.Link[F], onFrame func(F), onEvent func(stream.Event
 		return errNilLink
 	}
 	err := link.Err() // first, so that no frame from before it is left behind
-	drain(link.Frames(), onFrame)
-	drain(stream.EventsOf(link), onEvent)
+	barrier.Drain(link.Frames(), onFrame)
+	barrier.Drain(stream.EventsOf(link), onEvent)
 	return err
 }

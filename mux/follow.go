@@ -1,6 +1,9 @@
 package mux
 
-import "github.com/framewire-go/framewire/stream"
+import (
+	"github.com/framewire-go/framewire/internal/barrier"
+	"github.com/framewire-go/framewire/stream"
+)
 
 // follower says what to do with all that a link brings.
 type follower[F any] struct {
@@ -20,11 +23,11 @@ func (w follower[F]) follow(link stream.Link[F]) error {
 		select {
 		case f, ok := <-frames:
 			if !ok {
-				drain(events, w.onEvent)
+				barrier.Drain(events, w.onEvent)
 				return link.Err()
 			}
 			w.onFrame(f)
-			drain(frames, w.onFrame) // much cheaper than a select for each
+			barrier.Drain(frames, w.onFrame) // much cheaper than a select for each
 		case e, ok := <-events:
 			if !ok {
 				events = nil
@@ -32,25 +35,10 @@ func (w follower[F]) follow(link stream.Link[F]) error {
 			}
 			w.onEvent(e)
 		case done := <-w.catchUps:
-			drain(frames, w.onFrame)
+			barrier.Drain(frames, w.onFrame)
 			close(done)
 		case <-w.stop:
 			return stream.ErrClosed
-		}
-	}
-}
-
-// drain passes on what c holds now, without waiting for more.
-func drain[T any](c <-chan T, handle func(T)) {
-	for range len(c) {
-		select {
-		case item, ok := <-c:
-			if !ok {
-				return
-			}
-			handle(item)
-		default:
-			return
 		}
 	}
 }

@@ -3,6 +3,8 @@ package mux
 import (
 	"context"
 	"fmt"
+
+	"github.com/framewire-go/framewire/internal/barrier"
 )
 
 // Listener makes a [Peer] for each new sender that writes to a local address or
@@ -56,6 +58,6 @@ func (l *Listener) Err() error { return l.life.Err() }
 // Close ends the listener and the peers not yet accepted. It returns nil.
 func (l *Listener) Close() error {
 	err := l.life.Close()
-	drain(l.backlog, func(p *Peer) { _ = p.Close() })
+	barrier.Drain(l.backlog, func(p *Peer) { _ = p.Close() })
 	return err
 }

@@ -25,18 +25,3 @@ func signal(ch chan<- struct{}) {
 	default:
 	}
 }
-
-// passWaiting handles what is in ch now, and never waits for more.
-func passWaiting[T any](ch <-chan T, handle func(T)) {
-	for range len(ch) {
-		select {
-		case v, ok := <-ch:
-			if !ok {
-				return
-			}
-			handle(v)
-		default:
-			return
-		}
-	}
-}

@@ -118,13 +118,13 @@ func (r *relay[A, B]) passFrames(handle func(A)) error {
 				return r.whyBelowEnded()
 			}
 			handle(f)
-			passWaiting(frames, handle)
+			barrier.Drain(frames, handle)
 		case done := <-r.drains:
-			passWaiting(frames, handle)
+			barrier.Drain(frames, handle)
 			close(done)
 		case <-r.closed:
 			if r.acknowledged {
-				passWaiting(frames, handle)
+				barrier.Drain(frames, handle)
 			}
 			return ErrClosed
 		}
@@ -181,7 +181,7 @@ func (r *relay[A, B]) passEvent(e Event) {
 	r.report(e)
 }
 
-func (r *relay[A, B]) passWaitingEvents() { passWaiting(EventsOf(r.below), r.passEvent) }
+func (r *relay[A, B]) passWaitingEvents() { barrier.Drain(EventsOf(r.below), r.passEvent) }
 
 // drain returns once the frames and events that are in the channels below have been handled.
 func (r *relay[A, B]) drain(ctx context.Context) error {

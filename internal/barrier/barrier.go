@@ -22,3 +22,18 @@ func Wait(ctx context.Context, requests chan<- chan struct{}, ended <-chan struc
 		}
 	}
 }
+
+// Drain handles what is in ch now, and never waits for more.
+func Drain[T any](ch <-chan T, handle func(T)) {
+	for range len(ch) {
+		select {
+		case v, ok := <-ch:
+			if !ok {
+				return
+			}
+			handle(v)
+		default:
+			return
+		}
+	}
+}
