@@ -7,6 +7,7 @@ import (
 	"io"
 	"io/fs"
 	"net"
+	"runtime"
 	"strings"
 	"time"
 )
@@ -84,13 +85,24 @@ func peerOf(r io.Reader, name string) string {
 
 // remoteAddrOf returns the address of r's peer, or nil. A transport that embeds a nil
 // net.Conn, as a stub or one that has yet to dial does, has a RemoteAddr that panics.
+// Any other panic is the transport's own, and is passed on.
 func remoteAddrOf(r io.Reader) net.Addr {
 	socket, ok := r.(remote)
 	if !ok {
 		return nil
 	}
-	defer func() { _ = recover() }()
+	defer func() {
+		if p := recover(); p != nil && !isNilDereference(p) {
+			panic(p)
+		}
+	}()
 	return socket.RemoteAddr()
+}
+
+// isNilDereference goes by the panic's text, since its type is not exported.
+func isNilDereference(panicked any) bool {
+	err, ok := panicked.(runtime.Error)
+	return ok && strings.Contains(err.Error(), "nil pointer dereference")
 }
 
 // nameOf returns what r calls itself, or "".

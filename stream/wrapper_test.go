@@ -189,3 +189,20 @@ func TestAnOverriddenWriteIsNeverBypassed(t *testing.T) {
 		require.EqualValues(t, 10*len(wire("a")), written.Load())
 	})
 }
+
+// undialled has yet to get its connection.
+type undialled struct{ net.Conn }
+
+// faulty has a mistake in its RemoteAddr.
+type faulty struct {
+	undialled
+	addrs []net.Addr
+}
+
+func (f faulty) RemoteAddr() net.Addr { return f.addrs[0] }
+
+func TestOnlyAMissingConnectionIsForgivenItsPanic(t *testing.T) {
+	require.Nil(t, stream.WrapTransport(undialled{}).RemoteAddr())
+	require.Nil(t, stream.WrapTransport(undialled{(*net.TCPConn)(nil)}).RemoteAddr())
+	require.Panics(t, func() { stream.WrapTransport(faulty{}).RemoteAddr() })
+}
