@@ -1,6 +1,7 @@
 package mux
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -189,6 +190,13 @@ type backoff struct {
 	slots      int       // to wait before the next turn
 	window     int       // slots is drawn from 1 to this
 	otherAsked time.Time // the latest question from another station
+	random     *rand.Rand
+}
+
+// newBackoff takes Config.Seed.
+func newBackoff(seed uint64) backoff {
+	seed = cmp.Or(seed, rand.Uint64())
+	return backoff{window: 1, random: rand.New(rand.NewPCG(seed, seed))}
 }
 
 func (b *backoff) widen()  { b.window *= 2 }
@@ -200,5 +208,5 @@ func (b *backoff) draw(now time.Time) {
 		least, most = smallWindow, maxWindow
 	}
 	b.window = min(max(b.window, least), most)
-	b.slots = 1 + rand.IntN(b.window)
+	b.slots = 1 + b.random.IntN(b.window)
 }

@@ -180,3 +180,22 @@ func TestSlowDeviceHasItsOwnTimeout(t *testing.T) {
 		assert.Zero(t, bus.Stats().Collisions+host.Stats().Timeouts)
 	})
 }
+
+func TestASeedFixesTheSlots(t *testing.T) {
+	// Polls of a dead device widen the contention window, and each draws from it.
+	pollTimes := func(seed uint64) (times []time.Duration) {
+		synctest.Test(t, func(t *testing.T) {
+			const polls = 40
+			peer := closing(t, mux.NewWith(newFake(polls), mux.Config{HalfDuplex: true, Seed: seed})).Peer(1, 5)
+			start := time.Now()
+			for range polls {
+				send(t, peer, ken.Frame{Ping: true})
+				times = append(times, time.Since(start))
+			}
+		})
+		return times
+	}
+	assert.Equal(t, pollTimes(7), pollTimes(7))
+	assert.NotEqual(t, pollTimes(7), pollTimes(8))
+	assert.NotEqual(t, pollTimes(0), pollTimes(0))
+}

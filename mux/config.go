@@ -80,6 +80,10 @@ type Config struct {
 	// probe's wire time on a line of known speed, and none elsewhere. Negative
 	// turns it off.
 	ScanGap time.Duration
+	// Seed, if not 0, fixes the random slots that a frame waits on a half-duplex
+	// bus. It lets a test replay a recording. Leave it 0 otherwise. Two stations with
+	// the same seed would wait equally long, and could collide again and again.
+	Seed uint64
 }
 
 func (c Config) check() error {

@@ -53,7 +53,7 @@ func newTurns(info linkInfo, config Config) *turns {
 	if config.HalfDuplex {
 		s.bus = &bus{
 			line: &s.line, turnaround: config.Turnaround, timeout: config.ReplyTimeout + config.Turnaround,
-			backoff: backoff{window: 1}, carrier: carrierSense{input: info.Input},
+			backoff: newBackoff(config.Seed), carrier: carrierSense{input: info.Input},
 		}
 	}
 	return s
