@@ -1,6 +1,7 @@
 package transport
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -28,7 +29,7 @@ func dialSource(ep endpoint, report *reporter) source {
 			return nil, err
 		}
 		c := newSocketConn(sock)
-		c.dialled = true
+		c.dialledAt, c.onRefusal = time.Now(), report.notify
 		if ep.kind == kindTCP {
 			c.onTelnet = func() {
 				report.notifyOnce(fmt.Errorf("the peer opens with telnet negotiation, and will spoil frames that hold 0xFF; "+
@@ -96,14 +97,19 @@ type socketConn struct {
 	// undelivered is how much of what was written the peer does not have yet.
 	undelivered func() (n int, known bool)
 
-	dialled bool
+	reset atomic.Bool // the peer has reset the connection
 	// These belong to the reader, and then to close.
-	heard bool // the peer has sent a byte
-	reset bool // it has reset the connection
+	opening []byte // the peer's first bytes
+	ended   bool   // it has sent its last
 
-	onTelnet func() // if set, is called if the peer's first bytes are telnet negotiation
-	opening  []byte // those bytes, so far
+	// These are set on a connection that we made.
+	dialledAt time.Time
+	onRefusal func(error) // hears that the server turned us away, if close cannot say so
+	onTelnet  func()      // if set, is called if the opening is telnet negotiation
 }
+
+// maxOpening is more than the longest of busyGreetings.
+const maxOpening = 32
 
 func newSocketConn(sock net.Conn) *socketConn {
 	c := &socketConn{sock: sock.(streamSocket)}
@@ -135,24 +141,32 @@ func (c *socketConn) Read(p []byte) (int, error) {
 
 func (c *socketConn) receive(p []byte) (int, error) {
 	n, err := c.sock.Read(p)
-	if n > 0 {
-		c.heard = true
+	if err != nil {
+		c.ended = isEOF(err)
+		c.noteReset(err)
 	}
-	if err != nil && errors.Is(err, errReset) {
-		c.reset = true
-	}
-	if missing := negotiationSize - len(c.opening); missing > 0 && c.onTelnet != nil {
-		c.opening = append(c.opening, p[:min(n, missing)]...)
-		if isNegotiation(c.opening) {
-			c.onTelnet()
-		}
+	before := len(c.opening)
+	c.opening = append(c.opening, p[:min(n, maxOpening-before)]...)
+	canTell := before < negotiationSize && len(c.opening) >= negotiationSize
+	if canTell && c.onTelnet != nil && isNegotiation(c.opening[:negotiationSize]) {
+		c.onTelnet()
 	}
 	return n, err
+}
+
+// noteReset takes the error of a read or a write. Only the first of them is told of a reset.
+func (c *socketConn) noteReset(err error) {
+	if errors.Is(err, errReset) || errors.Is(err, syscall.EPIPE) {
+		c.reset.Store(true)
+	}
 }
 
 func (c *socketConn) Write(p []byte) (int, error) {
 	n, err := c.sock.Write(p)
 	c.written.Add(int64(n))
+	if err != nil {
+		c.noteReset(err)
+	}
 	return n, err
 }
 
@@ -179,8 +193,12 @@ const (
 // side first, and discards input until the peer ends too or has everything.
 func (c *socketConn) close(linger time.Duration) error {
 	if linger <= 0 || c.written.Load() == 0 {
+		if err := c.refusal(); err != nil {
+			c.onRefusal(err)
+		}
 		return c.sock.Close()
 	}
+	mayBeRefused := c.mayBeRefused()
 	_ = c.sock.CloseWrite() // if the connection has gone, the read below says how
 	_ = c.sock.SetReadDeadline(time.Time{})
 	var readErr error
@@ -199,6 +217,9 @@ func (c *socketConn) close(linger time.Duration) error {
 		// If it answers one after we have closed, the reset may cost it the rest.
 		took := time.Since(start)
 		grace := min(max(took, peerGrace), socketStallLimit, linger-took)
+		if mayBeRefused {
+			awaitVerdict(linger-took, peerEnded)
+		}
 		select {
 		case <-peerEnded:
 			if n := c.unsentData(); n > 0 && errors.Is(readErr, errReset) {
@@ -207,14 +228,13 @@ func (c *socketConn) close(linger time.Duration) error {
 		case <-time.After(grace):
 		}
 	}
-	closeErr := c.sock.Close()
+	c.interrupt()
 	<-peerEnded
-	// A server that is busy with another client turns us away so. Its system has
-	// acknowledged our bytes, and nobody has read them.
-	if err == nil && c.dialled && c.reset && !c.heard {
-		err = fmt.Errorf("%w: the peer reset the connection; it may be serving another client", ErrUndelivered)
+	if c.leftWithNothing() { // unless our bytes are on their way to a peer that still reads
+		awaitDrain(linger-time.Since(start), socketStallLimit, c.unsentData)
 	}
-	return errors.Join(err, closeErr)
+	err = cmp.Or(c.refusal(), err)
+	return errors.Join(err, c.sock.Close())
 }
 
 // awaitDelivery waits until the peer has all our bytes, or has ended its side.
@@ -230,18 +250,25 @@ func (c *socketConn) awaitDelivery(linger time.Duration, peerEnded <-chan struct
 		}
 	}
 	delivered := awaitDrain(linger, socketStallLimit, func() int {
-		select {
-		case <-peerEnded:
+		if hasEnded(peerEnded) {
 			return 0
-		default:
-			n, _ := c.undelivered()
-			return n
 		}
+		n, _ := c.undelivered()
+		return n
 	})
 	if n := c.unsentData(); !delivered && n > 0 {
 		return fmt.Errorf("%w: the peer has not taken the last %d bytes", ErrUndelivered, n)
 	}
 	return nil
+}
+
+func hasEnded(ended <-chan struct{}) bool {
+	select {
+	case <-ended:
+		return true
+	default:
+		return false
+	}
 }
 
 // unsentData is undelivered after CloseWrite, when Linux counts the FIN as a byte.

@@ -151,7 +151,7 @@ func newSource(ctx context.Context, ep endpoint, cfg Config, report *reporter) (
 	case ep.kind == kindUDP:
 		return udpSource(ctx, ep)
 	case ep.listen:
-		return onePeerSource(ctx, ep, cfg.Reconnect, report)
+		return onePeerSource(ctx, ep, cfg, report)
 	default:
 		return dialSource(ep, report), nil
 	}

@@ -91,5 +91,8 @@ func (s *sender) finish(ctx context.Context, err error) error {
 	if s.gone != nil {
 		<-s.gone
 	}
+	if err == nil && s.port.TurnedAway() {
+		err = cli.ErrReported
+	}
 	return cmp.Or(err, s.stage.close())
 }

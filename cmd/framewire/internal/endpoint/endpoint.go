@@ -12,6 +12,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -41,6 +42,8 @@ type Options struct {
 	Reconnect bool
 	IdleGap   time.Duration
 	FrameGap  time.Duration
+	// ReadOnly says that the command writes nothing, so that no peer is kept for an answer.
+	ReadOnly bool
 }
 
 // Register adds --record, --force and --reconnect.
@@ -88,10 +91,20 @@ type Port struct {
 	name  string
 	env   *cli.Env
 	close func() error
+	lost  atomic.Bool // a notice has told of undelivered bytes
 }
 
 // Note tells the user of a notice about the port.
-func (p *Port) Note(notice error) { p.env.Note(fmt.Sprintf("%s: %v", p.name, notice)) }
+func (p *Port) Note(notice error) {
+	if errors.Is(notice, transport.ErrUndelivered) {
+		p.lost.Store(true)
+	}
+	p.env.Note(fmt.Sprintf("%s: %v", p.name, notice))
+}
+
+// TurnedAway reports whether a server refused a connection that has been replaced since,
+// and with it the bytes written there. The user has been told.
+func (p *Port) TurnedAway() bool { return p.lost.Load() }
 
 // Close lets written bytes leave, and finishes the recording. Every call waits
 // for that, and returns the same error.
@@ -111,7 +124,11 @@ func (o Options) Open(ctx context.Context, env *cli.Env, name string) (*Port, er
 			p.Config.IdleGap = -1
 		}
 	} else {
-		port, err := transport.OpenWith(ctx, name, transport.Config{Reconnect: o.Reconnect})
+		config := transport.Config{Reconnect: o.Reconnect}
+		if o.ReadOnly {
+			config.Linger = -1
+		}
+		port, err := transport.OpenWith(ctx, name, config)
 		if err != nil {
 			return nil, openError(ctx, name, err)
 		}
