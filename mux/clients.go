@@ -13,6 +13,9 @@ import (
 // wait until the other has its reply, or [RouterConfig].ReplyTimeout is over. A frame
 // that nobody asked for goes to the client that last used its address, or else to all.
 //
+// A client whose input ends with io.EOF may have closed only its own direction, as nc
+// and socat do. It stays until it has its replies, or their time is up.
+//
 // The clients of one group do not get one another's broadcasts. Clients of different
 // groups do, and only their frames for links outside any group take turns.
 type ClientGroup struct {

@@ -94,7 +94,8 @@ func TestEveryReplyReachesOnlyItsClient(t *testing.T) {
 			}
 			clients.Wait()
 			require.NoError(t, r.Flush(t.Context()))
-			assert.Equal(t, []int64{620, 600}, []int64{g.Stats().FramesIn, g.Stats().FramesOut})
+			assert.EqualValues(t, 620, g.Stats().FramesIn)
+			assert.InDelta(t, 605, g.Stats().FramesOut, 5, "ten did not wait for their last reply")
 			assert.Zero(t, r.Stats().Dropped+r.Stats().Looped)
 		})
 	}
@@ -185,7 +186,81 @@ func TestClientsThatHungUpDoNotWaitForEachOther(t *testing.T) {
 			say(client, addressed(1, 5, want[i]))
 			hangUp(client)
 		}
+		time.Sleep(2 * time.Second)
+		synctest.Wait()
 		assert.Equal(t, want, texts(device.out))
+	})
+}
+
+// slowEcho answers each frame that starts with "?" after delay.
+func slowEcho(t *testing.T, delay time.Duration) (device *fake, heard chan string) {
+	device, heard = newFake(400), make(chan string, 400)
+	go func() {
+		for {
+			select {
+			case f := <-device.out:
+				if heard <- string(f.Payload); f.Payload[0] == '?' {
+					time.Sleep(delay)
+					device.in <- addressed(5, 1, string(f.Payload))
+				}
+			case <-t.Context().Done():
+				return
+			}
+		}
+	}()
+	return device, heard
+}
+
+func TestClientThatHalfClosesGetsItsReply(t *testing.T) {
+	oneShot := func(t *testing.T, g *mux.ClientGroup, text string) *fake {
+		client := join(t, g)
+		say(client, addressed(1, 5, text))
+		hangUp(client)
+		return client
+	}
+	simulate(t, "twenty at once", func(t *testing.T) {
+		device, _ := slowEcho(t, 300*time.Millisecond)
+		_, g := gateway(t, mux.RouterConfig{}, device)
+		var clients []*fake
+		for i := range 20 {
+			clients = append(clients, oneShot(t, g, fmt.Sprint("?", i)))
+		}
+		start := time.Now()
+		for i, client := range clients {
+			<-client.done
+			assert.Equal(t, []string{fmt.Sprint("?", i)}, texts(client.out))
+		}
+		assert.Equal(t, 20*300*time.Millisecond, time.Since(start), "each is closed as soon as it has its reply")
+	})
+	simulate(t, "behind commands that get no reply", func(t *testing.T) {
+		device, heard := slowEcho(t, 10*time.Millisecond)
+		_, g := gateway(t, mux.RouterConfig{}, device)
+		for range 30 {
+			oneShot(t, g, "set")
+			time.Sleep(50 * time.Millisecond)
+		}
+		start, asker := time.Now(), oneShot(t, g, "?")
+		<-asker.done
+		assert.Equal(t, []string{"?"}, texts(asker.out))
+		assert.Len(t, heard, 31)
+		assert.LessOrEqual(t, time.Since(start), 2*time.Second)
+	})
+	simulate(t, "nothing expires, and no reply goes astray", func(t *testing.T) {
+		device, heard := slowEcho(t, 400*time.Millisecond)
+		r, g := gateway(t, mux.RouterConfig{Expire: 200 * time.Millisecond}, device)
+		clients := []*fake{oneShot(t, g, "?0"), oneShot(t, g, "?1"), oneShot(t, g, "?2")}
+		time.Sleep(time.Minute)
+		for _, client := range clients {
+			assert.Empty(t, texts(client.out))
+		}
+		assert.Len(t, heard, 3)
+		assert.Zero(t, r.Stats().Expired)
+	})
+	simulate(t, "the device is unplugged", func(t *testing.T) {
+		_, g := gateway(t, mux.RouterConfig{}, newFake(0))
+		start := time.Now()
+		<-oneShot(t, g, "?").done
+		assert.Less(t, time.Since(start), time.Minute)
 	})
 }
 

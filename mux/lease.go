@@ -18,7 +18,7 @@ var errAddressBusy = fmt.Errorf("%w: frames are dropped while another client has
 //	client A ◀─ 21.5 ─│─ device     A has no open request left
 //	                  └▶ device     B holds the address
 //
-// The holder keeps the address while it has an open request, even if it hangs up:
+// The holder keeps the address while it has an open request, even if it leaves:
 // the reply is then dropped, and does not reach the next client.
 type lease struct {
 	router  *Router
@@ -28,6 +28,8 @@ type lease struct {
 	late    *clientRequest   // the latest to time out
 	waiting []*clientRequest // in order of arrival
 	timer   *time.Timer      // runs passOn
+
+	movedAt time.Time // when a turn last ended in a reply, or was that of a client that stayed
 }
 
 // clientRequest is a client's frame that may get a reply. The router cannot know
@@ -37,6 +39,7 @@ type clientRequest struct {
 	client   *RouterLink
 	question question
 	to       int
+	arrived  time.Time
 	hops     []hop     // held back while it waits
 	unended  int       // hops that have not ended
 	deadline time.Time // for the reply; zero until the frame has been sent
@@ -47,6 +50,7 @@ type clientRequest struct {
 func (l *lease) admit(arrival *hop, hops []hop) bool {
 	f := &arrival.frame
 	request := &clientRequest{lease: l, client: arrival.from, question: questionOf(f), to: address(f.To), unended: len(hops)}
+	request.arrived = arrival.arrived
 	for i := range hops {
 		hops[i].request = request
 	}
@@ -113,7 +117,8 @@ func (l *lease) takeReply(f *ken.Frame, now time.Time) *RouterLink {
 		}
 		asker = request.client
 		if request.question.finishedBy(f) {
-			l.open = slices.Delete(l.open, i, i+1)
+			l.open, l.movedAt = slices.Delete(l.open, i, i+1), now
+			asker.nudge()
 			l.schedule()
 			break
 		}
@@ -132,11 +137,20 @@ func (l *lease) expire(now time.Time) {
 	})
 }
 
-// nextMayGo reports whether the first waiting client, which must exist, may have the
-// address. One that has hung up need not wait for another that has: nobody gets
-// either reply.
-func (l *lease) nextMayGo() bool {
-	return len(l.open) == 0 || l.holder.gone && l.waiting[0].client.gone
+// nextTurn returns when the first waiting client, which must exist, gets the address. It
+// returns false while the holder's frame is still queued, as for an unplugged device.
+func (l *lease) nextTurn() (at time.Time, known bool) {
+	overtake, overtakes := l.overtakeAt()
+	for _, request := range l.open {
+		if request.deadline.IsZero() {
+			return overtake, overtakes
+		}
+		at = later(at, request.deadline)
+	}
+	if overtakes && overtake.Before(at) {
+		return overtake, true
+	}
+	return at, true
 }
 
 // schedule sets the timer for the next change of holder. It follows every change.
@@ -147,15 +161,11 @@ func (l *lease) schedule() {
 	if len(l.waiting) == 0 {
 		return
 	}
-	var wait time.Duration
-	if !l.nextMayGo() {
-		for _, request := range l.open {
-			if request.deadline.IsZero() {
-				return // it is still queued, as for an unplugged device
-			}
-			wait = max(wait, time.Until(request.deadline))
-		}
+	at, known := l.nextTurn()
+	if !known {
+		return
 	}
+	wait := max(time.Until(at), 0)
 	if l.timer == nil {
 		l.timer = time.AfterFunc(wait, l.passOn)
 	} else {
@@ -169,22 +179,34 @@ func (l *lease) passOn() {
 	r := l.router
 	r.mu.Lock()
 	defer r.unlock()
-	l.expire(time.Now())
-	if len(l.waiting) > 0 && l.nextMayGo() {
-		next := l.waiting[0].client
-		var released []*clientRequest
-		l.waiting = slices.DeleteFunc(l.waiting, func(request *clientRequest) bool {
-			if request.client == next {
-				released = append(released, request)
-			}
-			return request.client == next
-		})
-		for _, request := range released {
-			l.grant(request)
-			request.release()
-		}
+	defer l.schedule()
+	now := time.Now()
+	l.expire(now)
+	if len(l.waiting) == 0 {
+		return
 	}
-	l.schedule()
+	if at, known := l.nextTurn(); !known || at.After(now) {
+		return
+	}
+	next := l.waiting[0].client
+	if !l.holder.mayHaveLeft() {
+		l.movedAt = now
+	}
+	if len(l.open) > 0 { // it overtakes
+		l.holder.dismiss()
+		next.dismiss()
+	}
+	var released []*clientRequest
+	l.waiting = slices.DeleteFunc(l.waiting, func(request *clientRequest) bool {
+		if request.client == next {
+			released = append(released, request)
+		}
+		return request.client == next
+	})
+	for _, request := range released {
+		l.grant(request)
+		request.release()
+	}
 }
 
 // dropWaiting drops one of the waiting requests.

@@ -3,7 +3,9 @@ package mux
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"io"
 	"log/slog"
 	"sync"
 	"time"
@@ -24,11 +26,15 @@ type RouterLink struct {
 	ctx     context.Context // ends when the link is to be closed
 	cancel  context.CancelFunc
 
+	progress chan struct{} // tells a finished client to look again at what it is owed
+
 	done          chan struct{}
 	err, closeErr error // set before done is closed
 
 	// Guarded by router.mu.
+	finished     bool // it is a client whose input is over, and that stays for its replies
 	gone         bool // it has left the router
+	outgoing     int  // hops to it that have not ended
 	overflowed   bool // it has been told that a lease dropped its frames
 	loopReported time.Time
 	stats        RouterStats
@@ -42,7 +48,7 @@ func (r *Router) newLink(name string, link stream.Link[ken.Frame]) (*RouterLink,
 	}
 	l := &RouterLink{
 		name: name, router: r, link: link, info: describeLink(stream.InfoOf(link)),
-		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
+		out: newQueue[hop](r.config.Queue), done: make(chan struct{}), progress: make(chan struct{}, 1),
 	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	return l, nil
@@ -65,6 +71,9 @@ func (l *RouterLink) run() {
 		clear(hops)
 	}
 	err := follower[ken.Frame]{onFrame: forward, onEvent: l.onEvent, stop: l.ctx.Done()}.follow(l.link)
+	if l.segment.group != nil && errors.Is(err, io.EOF) {
+		l.awaitReplies()
+	}
 
 	l.err = cmp.Or(err, stream.ErrClosed)
 	l.router.remove(l)

@@ -51,6 +51,9 @@ func (h *hop) drop() { h.end(func(s *RouterStats) { s.Dropped++ }) }
 // end counts how a hop ended. It needs router.mu.
 func (h *hop) end(count func(*RouterStats)) {
 	h.to.count(count)
+	h.to.outgoing--
+	h.to.nudge()
+	h.from.nudge()
 	if h.request != nil {
 		h.request.hopEnded()
 	}

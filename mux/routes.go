@@ -135,6 +135,9 @@ func (r *Router) plan(hops []hop, l *RouterLink, f ken.Frame, slab *framers.Slab
 		hops[i].frame.Payload = slab.Copy(f.Payload)
 	}
 	r.pending += len(hops)
+	for i := range hops {
+		hops[i].to.outgoing++
+	}
 
 	if group := l.segment.group; group != nil {
 		return group.admit(&arrival, hops)

@@ -1,0 +1,109 @@
+package mux
+
+import (
+	"slices"
+	"time"
+)
+
+// maxUnsent is how long a finished client stays for a request that has not even left,
+// as when the device is unplugged.
+const maxUnsent = 30 * time.Second
+
+// awaitReplies keeps a client whose input is over until it has its replies, or their time
+// is up. nc and socat close their own direction once they have written, and go on
+// reading. A client that has left altogether looks the same.
+func (l *RouterLink) awaitReplies() {
+	r := l.router
+	giveUp := time.Now().Add(maxUnsent + r.config.ReplyTimeout)
+	r.mu.Lock()
+	l.finished = true
+	l.segment.group.leases.schedule()
+	r.leases.schedule()
+	r.mu.Unlock()
+	for {
+		r.mu.Lock()
+		until := l.owedUntil(giveUp)
+		r.mu.Unlock()
+		if !time.Now().Before(until) {
+			return
+		}
+		select {
+		case <-time.After(time.Until(until)):
+		case <-l.progress:
+		case <-l.ctx.Done():
+			return
+		}
+	}
+}
+
+// The methods below need router.mu.
+
+// owedUntil returns when a finished client can expect no more frames. Where that is not
+// known yet, it returns giveUp.
+func (l *RouterLink) owedUntil(giveUp time.Time) (until time.Time) {
+	if l.gone {
+		return until
+	}
+	if l.outgoing > 0 {
+		return giveUp
+	}
+	for _, lease := range slices.Concat(l.segment.group.leases[:], l.router.leases[:]) {
+		if lease == nil {
+			continue
+		}
+		for _, request := range slices.Concat(lease.open, lease.waiting) {
+			switch {
+			case request.client != l:
+			case request.deadline.IsZero():
+				return giveUp
+			default:
+				until = later(until, request.deadline)
+			}
+		}
+	}
+	return until
+}
+
+// nudge follows a change in what a client is owed.
+func (l *RouterLink) nudge() {
+	if !l.finished {
+		return
+	}
+	select {
+	case l.progress <- struct{}{}:
+	default:
+	}
+}
+
+// dismiss takes a finished client for one that has left. It gets no further frame.
+func (l *RouterLink) dismiss() {
+	l.gone = true
+	l.nudge()
+}
+
+// mayHaveLeft reports whether a client has left, or only closed its own direction.
+func (l *RouterLink) mayHaveLeft() bool { return l.finished || l.gone }
+
+// overtakeAt returns when the first waiting client goes ahead though the holder has no
+// reply yet, and false if it does not.
+//
+// A script that sends one command after another, and wants no replies, must not pile them
+// up for a timeout each. So clients that may have left do not wait long for each other.
+// Nobody can tell whose the next reply is then, so neither of the two gets it. The last in
+// line holds up nobody, and waits its turn: it may be the question after those commands.
+func (l *lease) overtakeAt() (at time.Time, ok bool) {
+	next, config := l.waiting[0], l.router.config
+	switch {
+	case !l.holder.mayHaveLeft() || !next.client.mayHaveLeft():
+		return at, false
+	case l.holder.gone && next.client.gone, len(l.waiting) > config.Queue/2:
+		return next.arrived, true
+	}
+	if l.waiting[len(l.waiting)-1].client != next.client {
+		at, ok = later(next.arrived, l.movedAt).Add(config.ReplyTimeout), true
+	}
+	if beforeExpiry := next.arrived.Add(config.Expire * 3 / 4); config.Expire > 0 && (!ok || beforeExpiry.Before(at)) {
+		return beforeExpiry, true
+	}
+	return at, ok
+}
