@@ -29,6 +29,12 @@ var aceNumbers = seqRange{first: 1, count: 255}
 // Conn gives this number to an empty message of its user's.
 const aceProbeSeq = 255
 
+// The defaults of Config.ReplyWait.
+const (
+	usualReplyWait    = 100 * time.Millisecond
+	turnsWithoutReply = 2
+)
+
 // ACE runs ACE's stop-and-wait on link, in either dialect. A message is two bytes
 // shorter than the framer's largest payload. The Conn owns link. If config is
 // wrong, the Conn has already ended and Err says why.
@@ -51,6 +57,8 @@ type aceRules struct {
 	// unacked counts, by number, the copies whose acknowledgement may yet come.
 	// Config.Strict must not take those for frames out of turn.
 	unacked [256]int
+	// turnsToLeave is how many more messages wait for a reply, unless one comes.
+	turnsToLeave int
 
 	last     lastFrame
 	conflict conflict
@@ -75,7 +83,7 @@ func newACE(config Config, info stream.Info, random *rand.Rand, now time.Time) (
 		return nil, info, err
 	}
 
-	r := &aceRules{engine: m.engine, answers: &m.answers, probeSeq: aceProbeSeq}
+	r := &aceRules{engine: m.engine, answers: &m.answers, probeSeq: aceProbeSeq, turnsToLeave: turnsWithoutReply}
 	if config.FirstSeq != nil {
 		r.probeSeq = m.sequence.previous()
 	}
@@ -96,15 +104,7 @@ func checkACE(config Config, info stream.Info) error {
 	return config.refuseKENOptions("ACE")
 }
 
-func (r *aceRules) supports(kind exchangeKind) error {
-	switch kind {
-	case kindConnect:
-		return lacks("ACE", "connections")
-	case kindFeatures:
-		return lacks("ACE", "feature request")
-	}
-	return nil
-}
+func (r *aceRules) prepare(x *exchange) error { return refuseKENFeatures("ACE", x) }
 
 func (r *aceRules) windowSize() int { return 1 }
 
@@ -140,9 +140,29 @@ func (r *aceRules) beginSegment(x *exchange) int {
 	return r.sequence.take()
 }
 
-func (r *aceRules) acknowledged(seg *segment) {
+func (r *aceRules) acknowledged(seg *segment, now time.Time) {
 	r.peer.acknowledged(seg.seq)
 	r.probeSeq = seg.seq
+	if seg.exchange.kind != kindPing {
+		r.leaveTurn(seg, now)
+	}
+}
+
+// leaveTurn gives the board time to reply to seg. Any frame of ours ends its wait for
+// an acknowledgement, so our next message would cancel the reply.
+func (r *aceRules) leaveTurn(seg *segment, now time.Time) {
+	wait := r.config.ReplyWait
+	switch {
+	case wait != 0 || seg.exchange.chain != nil: // a Stream's pieces have no replies
+	case seg.crossed: // it took our frame while it was sending, so it is no such board
+		r.turnsToLeave = 0
+	case r.turnsToLeave > 0:
+		r.turnsToLeave--
+		wait = usualReplyWait
+	}
+	if wait > 0 {
+		r.pausedUntil = now.Add(wait + r.timer.frameTime())
+	}
 }
 
 func (r *aceRules) abandoned(seg *segment) {
@@ -235,6 +255,7 @@ func (r *aceRules) receiveData(seq int, payload []byte, now time.Time) {
 	// Firmware counts from 255 to 0, and a Conn from 255 or 254 to 1.
 	inTurn := started && (seq == (r.last.seq+1)%256 || seq == 1 && r.last.seq >= aceProbeSeq-1)
 	if !isDuplicate {
+		r.pausedUntil, r.turnsToLeave = time.Time{}, turnsWithoutReply
 		r.outOfTurn(now)
 	}
 	r.heardInstead.add(cluePeerData)
@@ -250,7 +271,7 @@ func (r *aceRules) receiveData(seq int, payload []byte, now time.Time) {
 	case r.last.conflictsWith(seq, content) && !r.conflict.confirmedBy(content):
 		r.stats.Dropped++
 		return
-	case !r.app.hasRoom():
+	case !r.hasRoom():
 		r.stats.Deferred++
 		return
 	default:

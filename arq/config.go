@@ -55,6 +55,13 @@ type Config struct {
 	// Queue is how many messages may wait to be read, and how many sends may be
 	// outstanding beyond the window: 64 by default, 65,536 at most.
 	Queue int
+	// SendOnly is for a program that reads no messages. The peer's get no answer, so
+	// that it does not count them as delivered.
+	SendOnly bool
+	// ManualAck holds back each message's acknowledgement until the program, having
+	// stored it or acted on it, calls [Conn.Acknowledge]. Without it, a message is
+	// acknowledged once it is queued, and a crash loses the queue.
+	ManualAck bool
 	// Logger, if set, hears of events, retransmissions, failures and the end of the
 	// link. It is called from a goroutine of its own, and cannot hold up the Conn.
 	Logger *slog.Logger
@@ -63,6 +70,11 @@ type Config struct {
 	// if anything but its acknowledgement arrives, other than a repeat or a late
 	// answer to an earlier frame. ACE only.
 	Strict bool
+	// ReplyWait is how long after an acknowledgement the next message waits for the
+	// peer's reply, since a board gives up a reply that our message crosses. By default
+	// it is 100 ms, until two messages in a row have had no reply, and again when the
+	// peer next sends. If it is set, every message waits; if negative, none. ACE only.
+	ReplyWait time.Duration
 
 	// Window is how many frames may await acknowledgement: 1 by default, and at
 	// most half the sequence numbers, so 7, or 63 on KEN-A. Give both ends the
@@ -79,7 +91,13 @@ type Config struct {
 	// From and To are this end's address and the peer's, on a link that is not a
 	// mux's view of one peer. Frames between other addresses are ignored. Without
 	// To, every sender is answered, and sends go to the first one heard. KEN only.
+	//
+	// Without From, this end has no address, and ignores frames that are addressed to
+	// any node. The exception is a listener, which answers for every address: it has
+	// none of To, SendOnly and NoAddress, and hears such a frame before it sends.
 	From, To ken.Num
+	// NoAddress keeps an end without From from being such a listener. KEN only.
+	NoAddress bool
 	// MaxSeq is the number after which sequence numbers return to 1, for firmware
 	// that rolls over early. By default it is the format's highest. On KEN-A, with
 	// the default or 14, the peer's own frames may count to either. KEN only.
@@ -117,6 +135,10 @@ func (c Config) withDefaults() (Config, error) {
 		err = badConfig("EndWhenLost needs KeepAlive")
 	case c.Prime && c.NoPrime:
 		err = badConfig("Prime and NoPrime are both set")
+	case c.ReplyWait > maxWait:
+		err = badConfig(fmt.Sprintf("ReplyWait is %v; it must be %v at most", c.ReplyWait, maxWait))
+	case c.NoAddress && c.From.Int() != 0:
+		err = badConfig("From and NoAddress are both set")
 	case c.Window < 0:
 		err = badConfig(fmt.Sprintf("Window is %d; it must not be negative", c.Window))
 	default:
@@ -133,7 +155,7 @@ func (c Config) withDefaults() (Config, error) {
 // refuseKENOptions is the check of a protocol that has none of KEN's features.
 func (c Config) refuseKENOptions(protocol string) error {
 	switch {
-	case c.Connect || c.Accept != nil || c.From != 0 || c.To != 0 || c.MaxSeq != 0:
+	case c.Connect || c.Accept != nil || c.From != 0 || c.To != 0 || c.NoAddress || c.MaxSeq != 0:
 		return badConfig(protocol + " has no connections, addresses or MaxSeq")
 	case c.BusyTimeout != 0 || c.ReportDamage || c.Data != 0:
 		return badConfig("BusyTimeout, ReportDamage and Data are for KEN")

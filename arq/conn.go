@@ -17,10 +17,10 @@ import (
 // A failed send does not end it, nor does the peer's disconnecting or restarting.
 // It ends when the link below does. The zero value is closed.
 type Conn struct {
-	info     stream.Info        // as it was at the start
-	linkInfo func() stream.Info // the link's at present; nil without a driver
-	guess    string             // what was assumed of a link without Info
-	supports func(exchangeKind) error
+	info     stream.Info           // as it was at the start
+	linkInfo func() stream.Info    // the link's at present; nil without a driver
+	guess    string                // what was assumed of a link without Info
+	prepare  func(*exchange) error // the rules'
 	log      *logqueue.Queue
 	permits  chan struct{} // one for each outstanding exchange
 
@@ -44,13 +44,14 @@ var _ stream.Link[[]byte] = (*Conn)(nil)
 func newConn(e *engine, info stream.Info, closeLink func() error) *Conn {
 	// Numbers, addresses and sub-frames end here.
 	info.Seq, info.Addr, info.Parts, info.Type, info.Broadcast = 0, 0, 0, "", 0
+	info.Acknowledged = true
 	size := e.config.Queue + e.config.Window
 	log := newLog(e.config.Logger, peerName(info, *e.config))
 	c := &Conn{
 		info: info, log: log, engine: e, permits: make(chan struct{}, size), ended: make(chan struct{}),
-		box:      &mailbox{eventQueue: newEventQueue(log), frames: make(chan []byte, size), limit: e.config.Queue},
-		supports: func(exchangeKind) error { return nil },
-		step:     func(time.Time) {},
+		box:     &mailbox{eventQueue: newEventQueue(log), frames: make(chan []byte, size), limit: e.config.Queue},
+		prepare: func(*exchange) error { return nil },
+		step:    func(time.Time) {},
 	}
 	e.app = c.box
 	c.life, c.stop = context.WithCancel(context.Background())
@@ -131,7 +132,7 @@ func (c *Conn) release() {
 // is full, the peer's messages are not acknowledged.
 func (c *Conn) Frames() <-chan []byte { return c.orClosed().box.frames }
 
-// Receive takes the next message from Frames, with its addresses. After the last
+// Receive takes the next message from Frames, with its header fields. After the last
 // one it returns what Err does.
 func (c *Conn) Receive(ctx context.Context) (Message, error) {
 	d, err := c.ReceiveDelivery(ctx)
@@ -142,6 +143,14 @@ func (c *Conn) Receive(ctx context.Context) (Message, error) {
 func (c *Conn) ReceiveDelivery(ctx context.Context) (Delivery, error) {
 	d, err := c.orClosed().receive(ctx, func() error { return nil })
 	return d.Delivery, err
+}
+
+// Acknowledge lets the acknowledgements leave for d and for every earlier delivery,
+// where Config.ManualAck holds them back. It does not wait. Until it is called, all
+// later answers to the peer wait too, and a send waits for them for up to 100 ms.
+func (c *Conn) Acknowledge(d Delivery) {
+	c = c.orClosed()
+	c.locked(func(time.Time) { c.engine.programAcked = max(c.engine.programAcked, d.number) })
 }
 
 // SetBusy says whether the program has nowhere to put more messages. While it is busy,
@@ -155,20 +164,20 @@ func (c *Conn) SetBusy(busy bool) {
 	c.box.busy = busy
 }
 
-// receive waits for the next message. Whenever there is none, it calls giveUp under
-// the mutex, and returns its error if there is one.
+// receive waits for the next message. Before each look it calls giveUp under the
+// mutex, and returns its error if there is one.
 func (c *Conn) receive(ctx context.Context, giveUp func() error) (delivery, error) {
 	for {
 		c.mu.Lock()
-		d, ok, retry := c.box.take()
-		var err error
-		if !ok {
-			err = giveUp()
+		if err := giveUp(); err != nil {
+			c.mu.Unlock()
+			return delivery{}, err
 		}
+		d, ok, retry := c.box.take()
 		c.mu.Unlock()
 		switch {
-		case ok || err != nil:
-			return d, err
+		case ok:
+			return d, nil
 		case retry == nil:
 			return d, c.Err()
 		}

@@ -33,6 +33,30 @@ func (c *Conn) SendAsync(ctx context.Context, message []byte) <-chan error {
 	return c.post(ctx, &exchange{payload: message}, failIfFull)
 }
 
+// SendMessage is Send with m's Flag, Data and To; it ignores From and Prime. A field
+// that the protocol lacks gives [errors.ErrUnsupported].
+//
+// To chooses the peer on a Conn without Config.To. Each change of peer costs a prime
+// or a new connection, so to serve several at once, give each a Conn on a mux's view.
+func (c *Conn) SendMessage(ctx context.Context, m Message) error {
+	return <-c.post(ctx, exchangeOf(m), waitForRoom)
+}
+
+// SendMessageAsync is to SendMessage as SendAsync is to Send.
+func (c *Conn) SendMessageAsync(ctx context.Context, m Message) <-chan error {
+	return c.post(ctx, exchangeOf(m), failIfFull)
+}
+
+func exchangeOf(m Message) *exchange {
+	return &exchange{payload: m.Payload, header: header{to: m.To, flag: m.Flag, data: m.Data}}
+}
+
+// header is what the user may set of a message's frames.
+type header struct {
+	to, flag ken.Num
+	data     ken.DataType
+}
+
 // Connect opens a KEN connection now, where Send would do so when it must. With no
 // data it does nothing if one is open. Data, up to a frame's worth, travels in the
 // request for a new connection: the peer's Config.Accept sees it, and if that
@@ -85,13 +109,17 @@ func (c *Conn) post(ctx context.Context, x *exchange, full whenFull) <-chan erro
 
 // begin queues x. Unless it fails, done is called once, with the mutex held.
 func (c *Conn) begin(ctx context.Context, x *exchange, full whenFull, done func(error)) error {
-	if err := cmp.Or(c.supports(x.kind), c.checkSize(x)); err != nil {
+	err := c.checkSize(x)
+	if err == nil {
+		x.payload = bytes.Clone(x.payload)
+		err = c.prepare(x)
+	}
+	if err != nil {
 		return notSent(withGuess(err, c.guess))
 	}
 	if err := c.takePermit(ctx, full); err != nil {
 		return notSent(err)
 	}
-	x.payload = bytes.Clone(x.payload)
 
 	var refusal error
 	c.locked(func(time.Time) {

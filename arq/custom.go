@@ -140,8 +140,8 @@ func (p Protocol[F]) check(config Config, info stream.Info) error {
 		return badConfig(fmt.Sprintf("Overhead is %d; in a frame of %d bytes it must be from 0 to %d", p.Overhead, info.Payload, info.Payload-1))
 	case config.Window > count/2:
 		return badConfig(fmt.Sprintf("Window is %d; with %d sequence numbers the most is %d", config.Window, count, count/2))
-	case config.Strict:
-		return badConfig("Strict is for ACE")
+	case config.Strict || config.ReplyWait != 0:
+		return badConfig("Strict is for ACE, and so is ReplyWait")
 	case !p.HasProbe && (config.Prime || config.KeepAlive > 0):
 		return badConfig("Prime and KeepAlive need a Protocol with HasProbe")
 	case config.Window > 1 && config.Prime:

@@ -29,16 +29,11 @@ func (r *customRules) primes() bool { return r.hasProbe && !r.config.NoPrime && 
 
 func (r *customRules) windowSize() int { return r.config.Window }
 
-func (r *customRules) supports(kind exchangeKind) error {
-	switch {
-	case kind == kindConnect:
-		return lacks("a Protocol", "connections")
-	case kind == kindFeatures:
-		return lacks("a Protocol", "feature request")
-	case kind == kindPing && !r.hasProbe:
+func (r *customRules) prepare(x *exchange) error {
+	if x.kind == kindPing && !r.hasProbe {
 		return lacks("the Protocol", "probe")
 	}
-	return nil
+	return refuseKENFeatures("a Protocol", x)
 }
 
 func (r *customRules) prerequisite(x *exchange) *exchange {
@@ -56,7 +51,7 @@ func (r *customRules) beginSegment(x *exchange) int {
 	return r.sequence.take()
 }
 
-func (r *customRules) acknowledged(seg *segment) { r.peer.acknowledged(seg.seq) }
+func (r *customRules) acknowledged(seg *segment, _ time.Time) { r.peer.acknowledged(seg.seq) }
 
 func (r *customRules) abandoned(seg *segment) {
 	switch {
@@ -153,7 +148,7 @@ func (r *customRules) receiveData(p PDU, now time.Time) {
 	case !r.isNew(p.Seq, content):
 		r.stats.Dropped++
 		return
-	case !r.app.hasRoom():
+	case !r.hasRoom():
 		r.stats.Deferred++
 		return
 	default:

@@ -72,7 +72,7 @@ func start[F any](link stream.Link[F], m *machine[F], info stream.Info, configEr
 	d.timer.Stop()
 	info.Input = info.Input.Through(d.drain)
 	d.Conn = newConn(m.engine, info, link.Close)
-	d.Conn.step, d.supports, d.guess = d.step, m.protocol.supports, m.guess
+	d.Conn.step, d.prepare, d.guess = d.step, m.protocol.prepare, m.guess
 	d.linkInfo = func() stream.Info { return stream.InfoOf(link) }
 	d.dataCtx, d.withdrawData = context.WithCancel(d.life)
 	d.locked(func(time.Time) { d.catchUp() })
@@ -127,7 +127,7 @@ func (d *driver[F]) step(now time.Time) {
 	d.setTimer(sooner(m.wakeAt(now), d.expireAt), now)
 }
 
-// startAnswer hands the next answer to its writer, and reports whether all have left.
+// startAnswer hands the next answer to its writer, and reports whether all that are due have left.
 func (d *driver[F]) startAnswer(now time.Time) (allOut bool) {
 	if !d.writingAnswer && d.life.Err() == nil {
 		if f, ok := d.machine.nextAnswer(now); ok {
@@ -135,7 +135,7 @@ func (d *driver[F]) startAnswer(now time.Time) (allOut bool) {
 			d.answers <- write[F]{d.life, f}
 		}
 	}
-	return !d.writingAnswer && d.machine.answers.empty()
+	return !d.writingAnswer && !d.machine.answers.due(d.machine.programAcked)
 }
 
 func (d *driver[F]) answerWritten(f F, err error, now time.Time) {

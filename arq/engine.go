@@ -26,6 +26,11 @@ type engine struct {
 	app       application
 	keepAlive keepAlive
 
+	// With Config.ManualAck, answers wait until the program has acknowledged the
+	// messages that came before them. Both count messages, as Stats.MessagesIn does.
+	awaitsAck, programAcked int64
+
+	spoke       bool      // the user has sent something
 	closing     bool      // no new exchange is taken
 	lastAckedAt time.Time // when we last acknowledged data, which the peer may yet retransmit
 	fatal       error     // why the Conn must end, if the engine has found a reason
@@ -71,10 +76,20 @@ func (e *engine) notice(err error, now time.Time) {
 	e.app.notify(stream.Event{Kind: stream.Notice, Time: now, Err: err})
 }
 
+// hasRoom reports whether a message that asks for an acknowledgement can be taken.
+func (e *engine) hasRoom() bool { return !e.config.SendOnly && e.app.hasRoom() }
+
+// deliver queues m for the user.
 func (e *engine) deliver(m Delivery) {
-	if !e.app.deliver(m, e.epoch) {
+	if e.config.ManualAck {
+		m.number = e.stats.MessagesIn + 1
+	}
+	if e.config.SendOnly || !e.app.deliver(m, e.epoch) {
 		e.stats.Dropped++
 		return
+	}
+	if m.Acknowledged {
+		e.awaitsAck = m.number
 	}
 	e.stats.MessagesIn++
 	e.stats.BytesIn += int64(len(m.Payload))
@@ -82,6 +97,7 @@ func (e *engine) deliver(m Delivery) {
 
 // submit queues an exchange of the user's, which makes a keep-alive needless.
 func (e *engine) submit(x *exchange) {
+	e.spoke = true
 	e.cancelKeepAlive()
 	e.sender.submit(x)
 }

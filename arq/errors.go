@@ -106,6 +106,19 @@ func lacks(protocol, feature string) error {
 	return fmt.Errorf("%s has no %s: %w", protocol, feature, errors.ErrUnsupported)
 }
 
+// refuseKENFeatures is the check of an exchange by a protocol that has none of them.
+func refuseKENFeatures(protocol string, x *exchange) error {
+	switch {
+	case x.kind == kindConnect:
+		return lacks(protocol, "connections")
+	case x.kind == kindFeatures:
+		return lacks(protocol, "feature request")
+	case x.header != header{}:
+		return lacks(protocol, "addresses, custom flag or data types")
+	}
+	return nil
+}
+
 // withGuess adds to err what was assumed of a link without Info, if anything was.
 func withGuess(err error, guess string) error {
 	if err == nil || guess == "" {

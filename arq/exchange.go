@@ -39,6 +39,7 @@ const (
 type exchange struct {
 	kind    exchangeKind
 	payload []byte
+	header  header
 	// done gets the outcome, once. It is nil for a prerequisite: a prime or a
 	// request that the sender runs on behalf of the exchange at the head of the queue.
 	done  func(error)
@@ -46,7 +47,7 @@ type exchange struct {
 
 	state    exchangeState
 	cause    error    // why it is withdrawing
-	pieces   [][]byte // of the payload, one for each segment
+	pieces   [][]byte // of the payload, if it needs several segments
 	segments int      // how many have been made
 	// connected says that it travels in a connection, where the peer takes numbers
 	// strictly in turn. Abandoning one of its segments then ends the connection.
@@ -81,6 +82,7 @@ const (
 	writing                      // with the link
 	inFlight                     // written, and awaiting an answer until its deadline
 	deferred                     // the peer is busy; it goes again at its deadline
+	held                         // the peer keeps it for an earlier one, and will acknowledge it after that
 	settled                      // acknowledged, or dropped from the window
 )
 

@@ -2,10 +2,12 @@ package arq
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"time"
 
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/kenc"
 	"github.com/framewire-go/framewire/internal/kenlink"
@@ -52,17 +54,19 @@ func broadcastTest(link stream.Link[ken.Frame], info stream.Info) func(ken.Frame
 type kenRules struct {
 	*engine
 	answers   *answerQueue[ken.Frame]
+	limits    framers.Limits
 	profile   kenlink.Profile
 	addresses kenAddresses
 	// What the link's protocol type allows of connection control.
 	canSayBusy, canSayUnsupported bool
 
 	// The sending half.
-	connection connectionState
-	peer       peerMemory // outside a connection
-	askSeq     int        // the number that our requests to connect carry until one succeeds, or 0
-	cleared    *exchange  // the request with data whose break has been answered
-	attempt    kenAttempt
+	connection   connectionState
+	peer         peerMemory // outside a connection
+	askSeq       int        // the number that our requests to connect carry until one succeeds, or 0
+	cleared      *exchange  // the request with data whose break has been answered
+	gaveUpWindow bool       // the last connection ended so, and answers to its frames may yet come
+	attempt      kenAttempt
 
 	// The receiving half.
 	remotes  map[addressPair]*remote
@@ -97,7 +101,7 @@ func newKEN(
 		return nil, info, withGuess(err, m.guess)
 	}
 	numbers := noNumbers
-	if hasNumbers(info) {
+	if hasNumbers(info.Limits) {
 		numbers = seqRange{first: 1, count: cmp.Or(config.MaxSeq, min(info.Seq, maxKENNumber))}
 	}
 	m.engine, err = newEngine(config, info, numbers, random, now)
@@ -109,6 +113,7 @@ func newKEN(
 	r := &kenRules{
 		engine:            m.engine,
 		answers:           &m.answers,
+		limits:            info.Limits,
 		profile:           profile,
 		addresses:         newKENAddresses(config, profile, isBroadcast),
 		canSayBusy:        profile.Carries(ken.Frame{Conn: ken.Connected}),
@@ -125,7 +130,7 @@ func newKEN(
 	return m, info, nil
 }
 
-func hasNumbers(info stream.Info) bool { return info.Seq > 1 }
+func hasNumbers(limits framers.Limits) bool { return limits.Seq > 1 }
 
 func checkKEN(config Config, info stream.Info, shared bool) error {
 	highest := min(info.Seq, maxKENNumber)
@@ -138,13 +143,13 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 		return badConfig(fmt.Sprintf("a %s frame has no room for a payload here", info.Protocol))
 	case outside(config.From) || outside(config.To):
 		return badConfig(fmt.Sprintf("From is %v and To is %v; %s allows 0 to %d", config.From, config.To, info.Protocol, info.Addr))
-	case config.Strict:
-		return badConfig("Strict is for ACE")
+	case config.Strict || config.ReplyWait != 0:
+		return badConfig("Strict is for ACE, and so is ReplyWait")
 	case config.ReportDamage && shared:
 		return badConfig("ReportDamage needs a link of its own, not a mux's view")
-	case !hasNumbers(info) && (config.Window > 1 || config.MaxSeq != 0 || config.FirstSeq != nil):
+	case !hasNumbers(info.Limits) && (config.Window > 1 || config.MaxSeq != 0 || config.FirstSeq != nil):
 		return badConfig(fmt.Sprintf("%s has no sequence numbers here, which Window, MaxSeq and FirstSeq need", info.Protocol))
-	case !hasNumbers(info):
+	case !hasNumbers(info.Limits):
 		return nil
 	case count < 2 || count > highest:
 		return badConfig(fmt.Sprintf("MaxSeq is %d; %s allows 2 to %d", count, info.Protocol, highest))
@@ -156,9 +161,47 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 
 func (r *kenRules) numbered() bool { return r.sequence.seqRange != noNumbers }
 
-func (r *kenRules) supports(kind exchangeKind) error {
-	if kind == kindFeatures && !r.profile.HasExtensions() {
-		return lacks(r.timer.info.Protocol, "feature request")
+func (r *kenRules) prepare(x *exchange) error {
+	if x.kind == kindFeatures && !r.profile.HasExtensions() {
+		return lacks(r.limits.Protocol, "feature request")
+	}
+	if err := r.checkHeader(x); err != nil {
+		return err
+	}
+	if len(x.payload) <= r.limits.Payload && !x.header.flag.Present() {
+		return nil
+	}
+	frames, err := ken.Split(ken.Frame{Payload: x.payload, Flag: x.header.flag, Data: cmp.Or(x.header.data, r.config.Data)}, r.limits)
+	for _, f := range frames {
+		x.pieces = append(x.pieces, f.Payload)
+	}
+	return err
+}
+
+// checkHeader finds what is wrong with the fields of Conn.SendMessage before the first
+// sub-frame leaves. It takes out a "to" that says nothing new.
+func (r *kenRules) checkHeader(x *exchange) error {
+	h := &x.header
+	if h.to == r.config.To {
+		h.to = 0
+	}
+	switch {
+	case *h == header{}:
+		return nil
+	case !r.profile.Carries(ken.Frame{Flag: h.flag}):
+		return lacks(r.limits.Protocol, "custom flag here")
+	case !r.profile.Carries(ken.Frame{Data: h.data}):
+		return lacks(r.limits.Protocol, fmt.Sprintf("%v data here", h.data))
+	case !h.to.Present():
+	case r.addresses.byLink() || r.config.To.Present():
+		return fmt.Errorf("the message is for address %v, and this Conn is tied to one peer", h.to)
+	case h.to.Int() < 1 || h.to.Int() > r.limits.Addr || h.to == r.config.From:
+		return fmt.Errorf("the message is for address %v, which no peer on %s can answer from", h.to, r.limits.Protocol)
+	case r.config.NoPrime && !r.config.Connect && hasNumbers(r.limits):
+		return errors.New("a message with its own To needs priming or a connection, since each peer remembers another number")
+	}
+	if h.data != 0 {
+		return h.data.Validate(x.payload)
 	}
 	return nil
 }
@@ -183,5 +226,5 @@ func (r *kenRules) identify(f ken.Frame) fingerprint {
 	return fingerprintOf(f.Payload).with(
 		max(f.Seq.Int(), 1), f.From.Int(), f.To.Int(),
 		int(cmp.Or(f.Conn, ken.ConnIdle)), int(cmp.Or(f.ErrCtl, ken.ErrCtlIdle)),
-		int(max(f.Part, 1)), int(max(f.Parts, 1)), flags)
+		int(max(f.Part, 1)), int(max(f.Parts, 1)), int(f.Flag), flags)
 }

@@ -6,8 +6,8 @@ import (
 )
 
 // kenAddresses decides which frames are ours. On a mux's view the link has done that
-// already. On a bare link it goes by Config.From and Config.To, and an address that
-// is absent or 0, on either side, matches any.
+// already. On a bare link it goes by Config.From and Config.To. A frame's address
+// that is absent or 0 matches any.
 type kenAddresses struct {
 	// linkSaysBroadcast is set if the link does the addressing.
 	linkSaysBroadcast func(ken.Frame) bool
@@ -15,8 +15,19 @@ type kenAddresses struct {
 
 	configuredLocal, configuredPeer ken.Num
 	local, peer                     ken.Num // on the sender's frames
-	settled                         bool    // those two will not change
+	usualPeer                       ken.Num // for a message without a "to" of its own
+	settled                         bool    // local and usualPeer will not change
+	role                            addresslessRole
 }
+
+// addresslessRole is what an end without an address makes of frames that are for one.
+type addresslessRole uint8
+
+const (
+	roleUndecided addresslessRole = iota // none has come yet
+	roleListener                         // it answers for every address
+	roleBystander                        // they are other nodes'
+)
 
 // addressPair tells one sender's frames from another's.
 type addressPair struct{ from, to int }
@@ -31,11 +42,15 @@ const (
 )
 
 func newKENAddresses(config Config, profile kenlink.Profile, linkSaysBroadcast func(ken.Frame) bool) kenAddresses {
-	return kenAddresses{
+	a := kenAddresses{
 		linkSaysBroadcast: linkSaysBroadcast, fixedHeader: profile.FixedHeader(),
 		configuredLocal: config.From, configuredPeer: config.To, local: config.From, peer: config.To,
-		settled: config.To.Present() || linkSaysBroadcast != nil,
+		usualPeer: config.To, settled: config.To.Present() || linkSaysBroadcast != nil,
 	}
+	if config.To.Present() || config.SendOnly || config.NoAddress {
+		a.role = roleBystander
+	}
+	return a
 }
 
 func (a *kenAddresses) byLink() bool { return a.linkSaysBroadcast != nil }
@@ -47,10 +62,24 @@ func (a *kenAddresses) showDirection() bool { return a.local.Int() != a.peer.Int
 // differ reports whether x and y are both addresses, and not the same.
 func differ(x, y ken.Num) bool { return x.Int() != 0 && y.Int() != 0 && x != y }
 
-// audienceOf judges a frame on a bare link. hasSent says that we have written data.
-func (a *kenAddresses) audienceOf(f *ken.Frame, hasSent bool) audience {
+// answersTo reports whether a frame's "to" is ours. spoke says that the user has sent
+// something, and so is no mere listener.
+func (a *kenAddresses) answersTo(to ken.Num, spoke bool) bool {
 	switch {
-	case differ(f.To, a.configuredLocal) || differ(f.From, a.configuredPeer):
+	case to.Int() == 0 || a.configuredLocal.Int() != 0:
+		return !differ(to, a.configuredLocal)
+	case a.role == roleUndecided && spoke:
+		a.role = roleBystander
+	case a.role == roleUndecided:
+		a.role = roleListener
+	}
+	return a.role == roleListener
+}
+
+// audienceOf judges a frame on a bare link. hasSent says that we have written data.
+func (a *kenAddresses) audienceOf(f *ken.Frame, spoke, hasSent bool) audience {
+	switch {
+	case !a.answersTo(f.To, spoke) || differ(f.From, a.configuredPeer):
 		return forOthers
 	case f.To != ken.Broadcast:
 		return forUs
@@ -83,7 +112,7 @@ func (a *kenAddresses) learn(f *ken.Frame, hasSent bool) {
 	if a.settled || hasSent {
 		return
 	}
-	a.settled, a.peer = true, f.From
+	a.settled, a.peer, a.usualPeer = true, f.From, f.From
 	if !a.local.Present() {
 		a.local = f.To
 	}

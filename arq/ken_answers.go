@@ -70,6 +70,9 @@ func (r *kenRules) answersQuery(f *ken.Frame, now time.Time) bool {
 
 func saysNotConnected(f *ken.Frame) bool { return f.Conn == ken.Disconnected || f.Conn == ken.Rejected }
 
+// saysHeld reports whether f can be the answer to a frame that came before its turn.
+func saysHeld(f *ken.Frame) bool { return f.Conn == ken.Connected && !hasVerdict(f) && isEmpty(f) }
+
 func (r *kenRules) answerToData(f *ken.Frame, now time.Time) (acknowledged bool) {
 	seq := f.Seq.Int()
 	if !r.numbered() {
@@ -104,6 +107,8 @@ func (r *kenRules) answerToData(f *ken.Frame, now time.Time) (acknowledged bool)
 		return true
 	case f.Conn == ken.Rejected:
 		r.onFinalRefusal(seg, ErrRejected, now)
+	case saysHeld(f):
+		r.onHeld(seg, now)
 	case f.ErrCtl == ken.Nack && f.Conn == ken.Connected:
 		r.onBusy(seg, now)
 	case f.ErrCtl == ken.Nack:
@@ -129,8 +134,9 @@ func (r *kenRules) strayAnswer(seq int, now time.Time) {
 
 func (r *kenRules) answerToConnect(f *ken.Frame, ask *segment, now time.Time) (acknowledged bool) {
 	// The specification's own example of an answer has no error control, and so no
-	// number to compare.
-	if f.ErrCtl.IsVerdict() && !r.isFor(f, ask) {
+	// number to compare. But just after we have given up on a window, it may be "held".
+	mayBeHeld := r.gaveUpWindow && ask.copies == 1 && saysHeld(f)
+	if (f.ErrCtl.IsVerdict() || mayBeHeld) && !r.isFor(f, ask) {
 		r.strayAnswer(f.Seq.Int(), now)
 		return false
 	}

@@ -19,7 +19,7 @@ const (
 // receiveAsk serves a request to connect. See rules.receive for consult.
 func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 	from, seq, content := r.remoteOf(f, now), f.Seq.Int(), contentOf(f)
-	hasData := len(f.Payload) > 0
+	hasData := !isEmpty(f)
 	verdict := r.verdict
 	r.verdict = notAsked
 	inUse := from.state == remoteConfirmed || from.state == remoteAskedAgain
@@ -31,7 +31,7 @@ func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 	case isDuplicate && inUse:
 		// A late copy must change nothing, and a restarted peer must be let in. The nack
 		// makes one that has restarted ask again with another number.
-		from.state = remoteAskedAgain
+		from.state, from.window.early = remoteAskedAgain, nil
 		r.answer(f, ken.Connected, ken.Nack)
 	case isDuplicate && from.connected():
 		r.stats.Duplicates++
@@ -40,12 +40,13 @@ func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 		r.grantConnection(from, f, now)
 	case mayBeDamagedCopy && verdict == notAsked && !from.believes(f, content):
 		r.stats.Dropped++
-	case hasData && !r.app.hasRoom():
+	case hasData && !r.hasRoom():
 		r.stats.Deferred++
 	case f.Part > 1 || verdict == rejected:
 		r.answer(f, ken.Rejected, ken.Nack)
 	case r.config.Accept != nil && verdict == notAsked:
-		request := Message{Payload: bytes.Clone(f.Payload), From: f.From, To: f.To}
+		request := messageOf(f)
+		request.Payload = bytes.Clone(f.Payload)
 		return func() { r.askUser(request) }
 	default:
 		r.grantConnection(from, f, now)
@@ -74,7 +75,7 @@ func (r *kenRules) grantConnection(from *remote, f *ken.Frame, now time.Time) {
 		r.joinSender(from, now)
 	}
 	from.openConnection()
-	from.ask, from.askHadData = lastFrame{f.Seq.Int(), contentOf(f)}, len(f.Payload) > 0
+	from.ask, from.askHadData = lastFrame{f.Seq.Int(), contentOf(f)}, !isEmpty(f)
 	from.last.content, from.lastBreak, from.message.part = 0, 0, 0
 	r.stats.Connections++
 	r.answer(f, ken.Connected, ken.Ack)
@@ -101,11 +102,11 @@ func (r *kenRules) receiveBreak(f *ken.Frame, now time.Time) {
 	from, content := r.remoteOf(f, now), contentOf(f).with(f.Seq.Int())
 	verdict := ken.Ack
 	switch {
-	case len(f.Payload) == 0:
+	case isEmpty(f):
 	case !from.connected() && content == from.lastBreak: // a duplicate
 	case !from.message.accepts(f) || !from.connected() && r.config.Accept != nil:
 		verdict = ken.Nack
-	case !r.app.hasRoom():
+	case !r.hasRoom():
 		r.stats.Deferred++
 		return
 	default:

@@ -17,7 +17,7 @@ func (r *kenRules) screen(f ken.Frame) {
 func (r *kenRules) audienceOf(f *ken.Frame) audience {
 	switch {
 	case !r.addresses.byLink():
-		return r.addresses.audienceOf(f, r.hasSent())
+		return r.addresses.audienceOf(f, r.spoke, r.hasSent())
 	case r.linkSaidBroadcast:
 		return forAll
 	}
@@ -36,7 +36,7 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 	r.heard(r.wireSize(frame), now)
 	r.lastCheck, r.damageReports = f.Check, 0
 	if f.Null { // padding, whatever it holds
-		f.Payload, f.Part, f.Parts = nil, 0, 0
+		f.Payload, f.Part, f.Parts, f.Flag = nil, 0, 0, 0
 	}
 	if !r.numbered() && r.profile.FixedHeader() {
 		f.Seq = 0 // the field is there, and always 1
@@ -94,7 +94,7 @@ func (r *kenRules) answer(f *ken.Frame, conn ken.Conn, verdict ken.ErrCtl) {
 // if it asks for that, and is not delivered.
 func isNoMessage(f *ken.Frame) bool {
 	flagged := f.Null || f.Ping || f.Pong || f.FeatureRequest || f.Features.Present()
-	return len(f.Payload) == 0 && f.Parts <= 1 && (flagged || f.Conn == ken.ConnUnsupported)
+	return isEmpty(f) && (flagged || f.Conn == ken.ConnUnsupported)
 }
 
 // receiveData serves a frame that asks for an acknowledgement.
@@ -138,7 +138,7 @@ func (r *kenRules) receiveStopAndWait(from *remote, f *ken.Frame, now time.Time)
 	// Without a number, only a later sub-frame can be told from a new message.
 	recognisable := seq != 0 || f.Part > 1
 	// On a link that cannot mark a prime, it is a plain empty frame.
-	mayBePrime := len(f.Payload) == 0 && f.Parts <= 1 && seq != 0 && !r.canMarkPrimes()
+	mayBePrime := isEmpty(f) && seq != 0 && !r.canMarkPrimes()
 	switch {
 	case recognisable && from.last.repeatedBy(seq, content), mayBePrime && seq == from.last.seq:
 		r.acknowledgeDuplicate(from, f, now)
@@ -174,10 +174,10 @@ func (r *kenRules) acknowledgeIfRoom(from *remote, f *ken.Frame, now time.Time) 
 	switch {
 	case !from.message.accepts(f):
 		r.answer(f, 0, ken.Discontinue)
-	case r.app.hasRoom():
+	case r.hasRoom():
 		r.acknowledge(f, now)
 		return true
-	case r.closing && r.idle(): // nobody is going to make room
+	case r.closing && r.idle() && !r.config.SendOnly: // nobody is going to make room
 		r.answer(f, 0, ken.Discontinue)
 	default:
 		r.answerBusy(f)
@@ -186,10 +186,11 @@ func (r *kenRules) acknowledgeIfRoom(from *remote, f *ken.Frame, now time.Time) 
 }
 
 // answerBusy tells the peer to keep trying. Where that cannot be said it says
-// nothing, since a plain nack would use up the peer's retries at once.
+// nothing, since a plain nack would use up the peer's retries at once. An end that
+// only sends says nothing either: it will never have room.
 func (r *kenRules) answerBusy(f *ken.Frame) {
 	r.stats.Deferred++
-	if r.canSayBusy {
+	if r.canSayBusy && !r.config.SendOnly {
 		r.answer(f, ken.Connected, ken.Nack)
 	}
 }
@@ -209,9 +210,9 @@ func (r *kenRules) consume(from *remote, f *ken.Frame, d Delivery) {
 	if !accepted {
 		return
 	}
-	if payload, whole := from.message.add(f); whole {
-		d.Payload, d.From, d.To = payload, f.From, f.To
-		d.Acknowledged, d.Seq = true, f.Seq.Int()
+	if m, whole := from.message.add(f); whole {
+		m.Prime = d.Prime
+		d.Message, d.Acknowledged, d.Seq = m, true, f.Seq.Int()
 		r.deliver(d)
 	}
 }

@@ -120,12 +120,12 @@ func (from *remote) unfinished() (n int) {
 
 // contentOf is the fingerprint of what f carries.
 func contentOf(f *ken.Frame) fingerprint {
-	return fingerprintOf(f.Payload).with(int(f.Part), int(f.Parts))
+	return fingerprintOf(f.Payload).with(int(f.Part), int(f.Parts), int(f.Flag))
 }
 
 // reassembly joins the acknowledged sub-frames of a message, which come in order.
 type reassembly struct {
-	data        []byte
+	message     Message
 	part, parts uint8 // of the last sub-frame; part is 0 between messages
 }
 
@@ -137,23 +137,31 @@ func (m *reassembly) accepts(f *ken.Frame) bool {
 		return true
 	}
 	continues := f.Part == m.part+1 && (f.Parts == m.parts || m.parts == 0)
-	return continues && len(m.data)+len(f.Payload) <= maxMessage
+	return continues && len(m.message.Payload)+len(f.Payload) <= maxMessage
 }
 
 // add takes a frame that it accepts, and returns the message if that is now whole.
 // The result is valid until the next call. Sub-frames of unknown total have no last
 // one to wait for, so each is a message.
-func (m *reassembly) add(f *ken.Frame) (payload []byte, whole bool) {
-	if f.Part <= 1 {
-		m.data = m.data[:0]
-	}
+func (m *reassembly) add(f *ken.Frame) (_ Message, whole bool) {
 	m.part, m.parts = f.Part, f.Parts
 	if f.Part == f.Parts {
 		m.part = 0
 	}
 	if f.Parts <= 1 {
-		return f.Payload, true
+		return messageOf(f), true
 	}
-	m.data = append(m.data, f.Payload...)
-	return m.data, f.Part == f.Parts
+	joined := m.message.Payload
+	if f.Part <= 1 {
+		m.message, joined = messageOf(f), joined[:0]
+	}
+	m.message.Payload = append(joined, f.Payload...)
+	return m.message, f.Part == f.Parts
 }
+
+func messageOf(f *ken.Frame) Message {
+	return Message{Payload: f.Payload, From: f.From, To: f.To, Flag: f.Flag, Data: f.Data}
+}
+
+// isEmpty reports whether f has nothing for the application. A custom flag alone is a message.
+func isEmpty(f *ken.Frame) bool { return len(f.Payload) == 0 && f.Parts <= 1 && !f.Flag.Present() }

@@ -3,6 +3,7 @@ package arq
 import (
 	"cmp"
 	"slices"
+	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -54,6 +55,11 @@ func (r *kenRules) needless(x *exchange) bool {
 }
 
 func (r *kenRules) prerequisite(x *exchange) *exchange {
+	if to := cmp.Or(x.header.to, r.addresses.usualPeer); to != r.addresses.peer {
+		r.closeConnection()
+		r.primeAgain()
+		r.partner, r.addresses.peer = nil, to
+	}
 	switch {
 	case x.kind == kindConnect && len(x.payload) > 0 && r.cleared != x:
 		// Otherwise the peer could take the request for a duplicate of one from before
@@ -72,11 +78,6 @@ func (r *kenRules) prerequisite(x *exchange) *exchange {
 // peerMayDropNext reports whether, outside a connection, the peer could take our
 // next number for a duplicate.
 func (r *kenRules) peerMayDropNext() bool { return r.numbered() && r.peer.mayHold(r.sequence.next) }
-
-// cutAt keeps a value of nibble or 12-bit data in one frame.
-func (r *kenRules) cutAt(piece []byte) int {
-	return cmp.Or(r.config.Data.WholeValues(piece), len(piece))
-}
 
 func (r *kenRules) beginSegment(x *exchange) int {
 	r.attempt = kenAttempt{}
@@ -104,7 +105,7 @@ func (r *kenRules) beginSegment(x *exchange) int {
 	return r.sequence.previous()
 }
 
-func (r *kenRules) acknowledged(seg *segment) {
+func (r *kenRules) acknowledged(seg *segment, _ time.Time) {
 	switch x := seg.exchange; {
 	case x.connected && seg.seq > shortNumbers.last():
 		r.connection = establishedWide
@@ -121,6 +122,7 @@ func (r *kenRules) abandoned(seg *segment) {
 	switch x := seg.exchange; {
 	case x.connected:
 		r.closeConnection() // the peer would wait for this number for ever
+		r.gaveUpWindow = r.config.Window > 1
 	case r.setsPeersNumber(x):
 		r.peer.abandoned(seg.seq)
 	}
@@ -133,7 +135,7 @@ func (r *kenRules) setsPeersNumber(x *exchange) bool {
 
 func (r *kenRules) hasPingFlag() bool { return r.profile.Carries(ken.Frame{Ping: true}) }
 
-func (r *kenRules) openConnection() { r.connection, r.askSeq = synchronising, 0 }
+func (r *kenRules) openConnection() { r.connection, r.askSeq, r.gaveUpWindow = synchronising, 0, false }
 
 // closeConnection ends both halves of our connection, without a word to the peer.
 func (r *kenRules) closeConnection() {
@@ -218,7 +220,8 @@ func (r *kenRules) encode(seg *segment) ken.Frame {
 	case x.connected:
 		f.Conn = ken.Connected
 	}
-	f.ErrCtl, f.Payload, f.Data = ken.Request, seg.payload, r.dataType(seg.payload)
+	given := seg.exchange.header
+	f.ErrCtl, f.Payload, f.Flag, f.Data = ken.Request, seg.payload, given.flag, cmp.Or(given.data, r.dataType(seg.payload))
 	if r.numbered() {
 		f.Seq = ken.N(seg.seq)
 	}

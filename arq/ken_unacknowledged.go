@@ -11,7 +11,7 @@ import (
 // looseTimeout ends a message of unacknowledged sub-frames that has stalled.
 const looseTimeout = 5 * time.Second
 
-var errEndedMidMessage = errors.New("the link ended before an acknowledged frame's message could be delivered")
+var errEndedMidMessage = errors.New("the link ended before a message that had begun to arrive could be delivered")
 
 // receiveBroadcast takes a frame for every node, which nobody answers. A sender that
 // asks for an acknowledgement all the same gets none, and so retransmits.
@@ -29,7 +29,7 @@ func (r *kenRules) receiveBroadcast(f *ken.Frame, now time.Time) {
 
 // receiveUnacknowledged takes data that gets no acknowledgement.
 func (r *kenRules) receiveUnacknowledged(f *ken.Frame, now time.Time) {
-	if len(f.Payload) == 0 && f.Parts <= 1 {
+	if isEmpty(f) {
 		return
 	}
 	if !hasVerdict(f) {
@@ -49,7 +49,7 @@ func (r *kenRules) receiveUnacknowledged(f *ken.Frame, now time.Time) {
 func (r *kenRules) deliverLoose(messages []ken.Message, now time.Time) {
 	for _, m := range messages {
 		if len(m.Missing) == 0 {
-			r.deliver(Delivery{Message: Message{Payload: m.Payload, From: m.From, To: m.To}})
+			r.deliver(Delivery{Message: messageOf(&m.Frame)})
 			continue
 		}
 		r.stats.Incomplete++

@@ -26,7 +26,7 @@ type receiveWindow struct {
 	expected int                           // the number whose turn it is; 0 until the first frame, which may have any
 	numbers  seqRange                      // the sender's; zero until that is known
 	taken    [maxKENNumber + 1]fingerprint // the last frame taken with each number
-	early    map[int]ken.Frame             // acknowledged, and waiting for an earlier frame
+	early    map[int]ken.Frame             // held for an earlier frame, and not yet acknowledged
 }
 
 // arrival is what a data frame in a connection turns out to be.
@@ -35,6 +35,7 @@ type arrival uint8
 const (
 	arrivalInTurn     arrival = iota // it is the expected one
 	arrivalEarly                     // it is ahead of that, within our window
+	arrivalHeld                      // it is an early one that we hold already
 	arrivalTooEarly                  // it is further ahead: the sender's window is wider than ours
 	arrivalDuplicate                 // we have taken it already
 	arrivalConflict                  // its number is behind, and we took other content with that number
@@ -60,7 +61,7 @@ func (r *kenRules) locate(from *remote, seq int, content fingerprint) position {
 	case !p.numbers.contains(seq):
 		p.arrival = arrivalOutOfRange
 	case waiting:
-		p.arrival = arrivalDuplicate
+		p.arrival = arrivalHeld
 	case w.expected == 0 && w.taken[seq] == content: // it came with the request to connect
 		p.arrival = arrivalDuplicate
 	case w.expected == 0 || seq == p.expected:
@@ -93,7 +94,7 @@ func (from *remote) guessNumbers(seq int, content fingerprint) (numbers seqRange
 	return longNumbers, w.expected
 }
 
-// take notes a frame that is acknowledged.
+// take notes a frame that is delivered or held.
 func (w *receiveWindow) take(seq int, content fingerprint, p position) {
 	w.taken[seq], w.expected = content, p.expected
 	if p.numbers == shortNumbers || !shortNumbers.contains(seq) {
@@ -119,8 +120,10 @@ func (r *kenRules) receiveInWindow(from *remote, f *ken.Frame, now time.Time) {
 	case arrivalInTurn:
 		r.takeInTurn(from, f, content, p, now)
 	case arrivalEarly:
-		r.takeEarly(from, f, content, p, now)
-	case arrivalTooEarly:
+		r.takeEarly(from, f, content, p)
+	case arrivalHeld, arrivalTooEarly:
+		// A sender that repeats a held frame may not know that answer. "Busy" tells it too
+		// that an earlier frame is missing.
 		r.answerBusy(f)
 	case arrivalDuplicate:
 		r.acknowledgeDuplicate(from, f, now)
@@ -159,16 +162,23 @@ func (r *kenRules) takeInTurn(from *remote, f *ken.Frame, content fingerprint, p
 	w := &from.window
 	w.take(f.Seq.Int(), content, p)
 	from.state = remoteConfirmed
-	for next, ok := *f, true; ok; next, ok = w.early[w.expected] {
-		delete(w.early, next.Seq.Int())
+	for next := *f; ; {
 		w.expected = p.numbers.after(next.Seq.Int())
 		r.consume(from, &next, Delivery{})
+		var held bool
+		next, held = w.early[w.expected]
+		delete(w.early, w.expected)
+		if !held || !from.message.accepts(&next) { // which is refused when it comes again
+			return
+		}
+		r.acknowledge(&next, now) // the queue has room for a window beyond its limit
 	}
 }
 
-// takeEarly acknowledges f, and keeps it until its turn.
-func (r *kenRules) takeEarly(from *remote, f *ken.Frame, content fingerprint, p position, now time.Time) {
-	if !r.app.hasRoom() {
+// takeEarly keeps f until its turn. It is not acknowledged before then, since a reset
+// would lose it. The answer "held" only spares the sender a retransmission.
+func (r *kenRules) takeEarly(from *remote, f *ken.Frame, content fingerprint, p position) {
+	if !r.hasRoom() {
 		r.answerBusy(f)
 		return
 	}
@@ -178,5 +188,5 @@ func (r *kenRules) takeEarly(from *remote, f *ken.Frame, content fingerprint, p 
 	}
 	w.take(f.Seq.Int(), content, p)
 	w.early[f.Seq.Int()] = *f
-	r.acknowledge(f, now)
+	r.answer(f, ken.Connected, 0)
 }

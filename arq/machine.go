@@ -2,7 +2,6 @@ package arq
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
@@ -20,8 +19,9 @@ type rules[F any] interface {
 	wireSize(f F) int
 	// identify returns a fingerprint that is the same for f and for its echo.
 	identify(f F) fingerprint
-	// supports returns why the protocol cannot run this kind of exchange, or nil.
-	supports(kind exchangeKind) error
+	// prepare returns why the protocol cannot run x, or else cuts a long payload into
+	// pieces. It runs with no lock held, and so goes by the configuration alone.
+	prepare(x *exchange) error
 
 	// screen sees each frame before receive does, with no lock held, so that it can
 	// ask the link about it.
@@ -51,7 +51,6 @@ type rules[F any] interface {
 type plainRules[F any] struct{}
 
 func (plainRules[F]) needless(*exchange) bool          { return false }
-func (plainRules[F]) cutAt(piece []byte) int           { return len(piece) }
 func (plainRules[F]) screen(F)                         {}
 func (plainRules[F]) echoed(*segment)                  {}
 func (plainRules[F]) damaged(int64)                    {}
@@ -80,6 +79,7 @@ func (m *machine[F]) tick(now time.Time) {
 		m.believeSuspect(now)
 	}
 	m.engine.tick(now)
+	m.answers.stamp(m.awaitsAck, now)
 }
 
 // wakeAt returns when there may next be work without a frame or a call, or zero.
@@ -87,6 +87,9 @@ func (m *machine[F]) wakeAt(now time.Time) time.Time {
 	at := m.engine.wakeAt(now)
 	if m.suspect != nil {
 		at = sooner(at, m.suspect.believeAt)
+	}
+	if until := m.answers.holdsDataUntil(); until.After(now) {
+		at = sooner(at, until)
 	}
 	return at
 }
@@ -114,7 +117,7 @@ func (m *machine[F]) restored(at time.Time) {
 
 // nextAnswer returns the next answer to write, if one may go now.
 func (m *machine[F]) nextAnswer(now time.Time) (f F, ok bool) {
-	f, ok = m.answers.pop(m.writing != nil)
+	f, ok = m.answers.pop(m.writing != nil, m.programAcked)
 	if ok && m.echo.line != echoAbsent {
 		m.echo.writing(m.protocol.identify(f), nil, now)
 	}
@@ -133,6 +136,9 @@ func (m *machine[F]) answerWritten(f F, err error, now time.Time) {
 
 // nextData returns the sender's next frame, if one may go now.
 func (m *machine[F]) nextData(now time.Time) (f F, ok bool) {
+	if now.Before(m.answers.holdsDataUntil()) {
+		return f, false
+	}
 	seg := m.startWrite(now)
 	if seg == nil {
 		return f, false
@@ -163,42 +169,4 @@ func (m *machine[F]) shutdownComplete(now time.Time) bool {
 		m.sender.submit(farewell)
 	}
 	return farewell == nil
-}
-
-// maxAnswers bounds the answers that wait for the link. The peer retransmits a
-// frame whose answer found no room.
-const maxAnswers = 256
-
-// answerQueue holds our answers to the peer, which go out ahead of our own data.
-type answerQueue[F any] struct{ waiting []queuedAnswer[F] }
-
-type queuedAnswer[F any] struct {
-	frame F
-	// afterData holds the answer back while the link has a frame of the sender's.
-	// An answer that opens or ends a connection must not be followed by data from
-	// the old one.
-	afterData bool
-}
-
-func (q *answerQueue[F]) push(frame F) { q.add(queuedAnswer[F]{frame: frame}) }
-
-func (q *answerQueue[F]) pushAfterData(frame F) { q.add(queuedAnswer[F]{frame, true}) }
-
-func (q *answerQueue[F]) add(answer queuedAnswer[F]) {
-	if len(q.waiting) < maxAnswers {
-		q.waiting = append(q.waiting, answer)
-	}
-}
-
-func (q *answerQueue[F]) empty() bool { return len(q.waiting) == 0 }
-
-// pop returns the next answer, if one may go. writingData says that the link has a
-// frame of the sender's.
-func (q *answerQueue[F]) pop(writingData bool) (frame F, ok bool) {
-	if q.empty() || q.waiting[0].afterData && writingData {
-		return frame, false
-	}
-	frame = q.waiting[0].frame
-	q.waiting = slices.Delete(q.waiting, 0, 1)
-	return frame, true
 }

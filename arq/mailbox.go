@@ -7,8 +7,8 @@ import (
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
-// Message is a received message with its addresses, which are absent for ACE and
-// wherever the frame had none.
+// Message is a payload with the header fields that travel with it. Each is absent
+// where the protocol or the frame has none.
 type Message struct {
 	Payload  []byte
 	From, To ken.Num
@@ -17,6 +17,10 @@ type Message struct {
 	// empty message looks the same, so it is delivered. This happens on ACE, and
 	// on a KEN protocol type with neither the null flag nor connection control.
 	Prime bool
+	// Flag and Data are KEN-A's custom flag and data type. A message in sub-frames
+	// has those of the first.
+	Flag ken.Num
+	Data ken.DataType
 }
 
 // Delivery is a received message with what a program that stores messages needs to
@@ -31,6 +35,8 @@ type Delivery struct {
 	// with. If the program's last run ended on the same Seq and payload, the sender
 	// missed that acknowledgement, and this is a duplicate.
 	Unprimed bool
+
+	number int64 // with Config.ManualAck, its place among the messages received, from 1
 }
 
 // delivery is a message with what a Stream needs to know of it.
@@ -88,6 +94,15 @@ func (b *mailbox) own(payload []byte) []byte {
 		return b.slab.Copy([]byte{0})[:0]
 	}
 	return b.slab.Copy(payload)
+}
+
+// peek returns the message that take would, if there is one.
+func (b *mailbox) peek() (d delivery, ok bool) {
+	queued := len(b.frames)
+	if queued == 0 {
+		return d, false
+	}
+	return b.deliveries[max(len(b.deliveries)-queued-len(b.overflow), 0)], true
 }
 
 // forget drops the oldest n deliveries.

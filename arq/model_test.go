@@ -155,6 +155,7 @@ func (n *node[F]) submit(k exchangeKind, size int) *record {
 		}
 	}
 	n.sent = append(n.sent, r)
+	require.NoError(n.t, n.core.protocol.prepare(r.op))
 	n.core.submit(r.op)
 	return r
 }

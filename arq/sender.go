@@ -39,6 +39,7 @@ type sender struct {
 	epoch   uint32      // counts ended connections and restarts of the peer
 
 	timeoutsInARow int       // since the last answer
+	pausedUntil    time.Time // the rules want nothing written before then
 	busySince      time.Time // when the peer first said "busy", since it last took a frame
 	abandonAt      time.Time // when to stop waiting for segments that nobody wants
 	// peerDropsCrossing says that the peer has been seen to throw away a frame of
@@ -71,12 +72,10 @@ type senderRules interface {
 	prerequisite(x *exchange) *exchange
 	// beginSegment hears that x's next segment is being made, and returns its number.
 	beginSegment(x *exchange) (seq int)
-	// cutAt returns how much of a full piece of a longer payload to put in one frame.
-	cutAt(piece []byte) int
 	// windowSize returns how many segments may be in flight at present.
 	windowSize() int
 	// acknowledged and abandoned hear how a segment ended.
-	acknowledged(seg *segment)
+	acknowledged(seg *segment, now time.Time)
 	abandoned(seg *segment)
 	// disowned hears that a segment's acknowledgement was false.
 	disowned(seg *segment)
@@ -173,7 +172,7 @@ func (s *sender) startWrite(now time.Time) *segment {
 
 // writableAt returns the earliest time for the next write.
 func (s *sender) writableAt() time.Time {
-	at := s.timer.lineReadyAt()
+	at := later(s.timer.lineReadyAt(), s.pausedUntil)
 	if s.extraCopies.unanswered > 0 && s.lateAnswerWouldMatch() {
 		at = later(at, s.extraCopies.answersDueBy)
 	}
@@ -234,6 +233,8 @@ func (s *sender) hasRoomFor(x *exchange) bool {
 		return true
 	case x.kind != kindMessage || s.window[0].exchange.kind != kindMessage:
 		return false
+	case x.header.to != s.window[0].exchange.header.to:
+		return false
 	}
 	return len(s.window) < s.rules.windowSize() && s.oldest(deferred) == nil
 }
@@ -252,26 +253,16 @@ func (s *sender) chainBroken(x *exchange) error {
 
 // cutSegment makes x's next segment, and takes x off the queue with its last.
 func (s *sender) cutSegment(x *exchange) *segment {
-	if x.segments == 0 {
-		x.pieces = s.split(x.payload)
+	seg := &segment{exchange: x, payload: x.payload, seq: s.rules.beginSegment(x)}
+	if len(x.pieces) > 0 {
+		seg.payload = x.pieces[x.segments]
 	}
-	seg := &segment{exchange: x, payload: x.pieces[x.segments], seq: s.rules.beginSegment(x)}
 	x.segments++
-	seg.part, seg.parts = x.segments, len(x.pieces)
+	seg.part, seg.parts = x.segments, max(len(x.pieces), 1)
 	if seg.part == seg.parts {
 		s.dequeue(x)
 	}
 	return seg
-}
-
-// split cuts a payload into the pieces that its segments carry, at least one.
-func (s *sender) split(payload []byte) (pieces [][]byte) {
-	for len(payload) > s.maxSegment {
-		size := s.rules.cutAt(payload[:s.maxSegment])
-		pieces = append(pieces, payload[:size])
-		payload = payload[size:]
-	}
-	return append(pieces, payload)
 }
 
 // writeObsolete reports whether the segment that is with the link should be

@@ -65,7 +65,7 @@ func (s *sender) onAck(seg *segment, now time.Time) {
 	seg.state, seg.acknowledged = settled, true
 	seg.exchange.roundTrip = now.Sub(seg.writtenAt)
 	s.busySince = time.Time{}
-	s.rules.acknowledged(seg)
+	s.rules.acknowledged(seg, now)
 
 	for len(s.window) > 0 && s.window[0].state == settled {
 		head := s.window[0]
@@ -79,6 +79,18 @@ func (s *sender) onAck(seg *segment, now time.Time) {
 				other.state = ready
 			}
 		}
+		if len(s.window) > 0 && s.window[0].state == held { // its acknowledgement is next
+			s.window[0].state, s.window[0].deadline = inFlight, now.Add(s.timer.timeout())
+		}
+	}
+}
+
+// onHeld hears that seg has arrived ahead of an earlier segment. Nothing times it until
+// that one is acknowledged.
+func (s *sender) onHeld(seg *segment, now time.Time) {
+	if seg != s.window[0] && seg.state != held {
+		s.noteAnswer(seg, now)
+		seg.state = held
 	}
 }
 

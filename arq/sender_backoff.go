@@ -49,7 +49,7 @@ func (s *sender) timeAnswer(seg *segment, now time.Time) {
 		if s.timer.isUsual(s.extraCopies.sinceLastCopy) {
 			s.timer.endBackoff()
 		}
-	case seg.copies == 1 && seg.state == inFlight && !seg.leftEarliest.IsZero():
+	case seg.copies == 1 && seg.answers == 1 && seg.state == inFlight && !seg.leftEarliest.IsZero():
 		s.timer.measure(seg, now)
 	case seg.copies > 1: // every copy has had its answer, as from a busy peer
 		s.timer.endBackoff()

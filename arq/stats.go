@@ -12,7 +12,7 @@ type Stats struct {
 	MessagesIn    int64 // messages queued for the application
 	BytesIn       int64 // payload in those
 	Duplicates    int64 // frames that came again, and were not delivered again
-	Deferred      int64 // frames left for the peer to repeat, for want of room
+	Deferred      int64 // frames left for the peer to repeat, for want of room or by SendOnly
 	Dropped       int64 // unacknowledged messages with no room or no connection, and unusable frames
 	Incomplete    int64 // messages given up because a sub-frame, or a frame before them, never came
 	Echoes        int64 // frames that were ignored as our own, come back on an echoing line

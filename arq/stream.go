@@ -152,7 +152,9 @@ func (s *Stream) Close() error {
 }
 
 // Read returns io.EOF only after the peer's CloseWrite or Close. If the link's
-// input ends without that, the error is io.ErrUnexpectedEOF.
+// input ends without that, the error is io.ErrUnexpectedEOF. It works after Close,
+// until all that was acknowledged has been read. After [ErrReset], what the peer has
+// sent since is still in the Conn's queue.
 func (s *Stream) Read(p []byte) (int, error) {
 	s.readMu.Lock()
 	defer s.readMu.Unlock()
@@ -173,7 +175,13 @@ var errStreamReset = fmt.Errorf("%w in the middle of the stream", ErrReset)
 // fill waits for one message.
 func (s *Stream) fill() error {
 	d, err := s.conn.receive(s.ctx, func() error {
-		if s.begun && s.conn.engine.epoch != s.epoch {
+		// What came after a reset is acknowledged too, so it stays in the Conn's queue.
+		next, waiting := s.conn.box.peek()
+		if !waiting {
+			next.epoch = s.conn.engine.epoch
+		}
+		afterPrime := s.empty && waiting && len(next.Payload) > 0 // one empty message is a restarted sender's prime
+		if s.begun && (next.epoch != s.epoch || afterPrime) {
 			return errStreamReset
 		}
 		return nil
@@ -184,21 +192,14 @@ func (s *Stream) fill() error {
 	case err != nil:
 		return err
 	}
-	return s.take(d.Payload, d.epoch)
-}
-
-func (s *Stream) take(p []byte, epoch uint32) error {
+	s.conn.Acknowledge(d.Delivery)
 	switch {
-	case s.begun && epoch != s.epoch:
-		return errStreamReset
-	case len(p) == 0 && s.empty:
+	case len(d.Payload) == 0 && s.empty:
 		return io.EOF
-	case len(p) == 0:
+	case len(d.Payload) == 0:
 		s.empty = true
-	case s.begun && s.empty:
-		return errStreamReset // one empty message is a restarted sender's prime
 	default:
-		s.rest, s.begun, s.epoch, s.empty = p, true, epoch, false
+		s.rest, s.begun, s.epoch, s.empty = d.Payload, true, d.epoch, false
 	}
 	return nil
 }

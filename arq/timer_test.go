@@ -53,6 +53,7 @@ func TestNoLongWaitsOnAFastLine(t *testing.T) {
 	eachVariant(t, func(t *testing.T, v variant) {
 		a, _, line := v.pair(t, sim.Config{Baud: 3_000_000})
 		require.NoError(t, a.Send(bg, []byte("measured")))
+		time.Sleep(time.Second) // in which an ACE board could reply
 		line.Cut()
 		start, result := time.Now(), a.SendAsync(bg, []byte("lost once"))
 		time.Sleep(time.Millisecond)

@@ -52,7 +52,9 @@ func (p Profile) Carries(f ken.Frame) bool {
 		return false
 	case !p.HasFlags() && (f.Null || f.Ping || f.Pong):
 		return false
-	case !p.HasExtensions() && (f.FeatureRequest || f.Features.Present()):
+	case !p.HasExtensions() && (f.FeatureRequest || f.Features.Present() || f.Flag.Present()):
+		return false
+	case !p.HasExtensions() && f.Data != 0 && f.Data != ken.ASCII && f.Data != ken.Binary:
 		return false
 	}
 	return p.typ.Allows(f)
