@@ -140,25 +140,42 @@ func TestTwoGatewaysCannotShareASpool(t *testing.T) {
 	assert.Contains(t, second.log(), "is in use")
 }
 
-func TestAFirstStartOnAFullDiskLeavesNoDamagedSpool(t *testing.T) {
+// Each file may have 8 KiB, so the disk is full again and again.
+func TestASpoolOnAFullDiskDrainsAndGoesOn(t *testing.T) {
 	s := newSite(t)
 	require.NoError(t, build())
-	flags := kenC + " --spool " + t.TempDir()
-	line := fmt.Sprintf("ulimit -f 16; exec %s/framewire gateway --name shed --broker %s %s pty", binDir, s.broker.url(), flags)
-	first := spawn(t, nil, "sh", "-c", line)
-	require.Equal(t, 2, first.wait())
-	require.Contains(t, first.log(), "file too large")
-	s.startOnline(flags)
+	s.network.cut()
+	line := fmt.Sprintf("ulimit -f 16; exec %s/framewire gateway --name shed --broker %s %s --spool %s %s",
+		binDir, s.network.url(), kenC, t.TempDir(), s.line.endpoint())
+	repeater, shouter := s.line.board(5), s.line.board(6)
+	g := spawn(t, nil, "sh", "-c", line)
+	repeater.send("before")
+	shouter.shout(numbers(1, 200)...)
+	g.await("file too large")
+	var waiting sync.WaitGroup
+	waiting.Go(func() { repeater.send("meanwhile") })
+	s.network.mend()
+	waiting.Wait()
+	assert.Equal(t, numbers(1, 200), s.awaitText("shed/6/rx", "200"))
+	assert.Equal(t, []string{"before", "meanwhile"}, s.awaitText("shed/5/rx", "meanwhile"))
 }
 
-func TestASpoolThatIsDestroyedEndsTheGateway(t *testing.T) {
+func TestAFlippedBitInTheSpoolPublishesNothingWrong(t *testing.T) {
 	s := newSite(t)
+	s.network.cut()
 	dir := t.TempDir()
-	g := s.startOnline(kenC + " --spool " + dir)
-	require.NoError(t, os.Truncate(filepath.Join(dir, "spool.db"), 0))
-	assert.Equal(t, 1, g.wait())
-	assert.Contains(t, g.log(), "move it aside")
-	s.awaitStatus("shed", "offline")
+	g := s.start(kenC + " --spool " + dir)
+	s.line.board(5).send("21.4", "21.5", "21.6")
+	require.Zero(t, g.terminate())
+	path := filepath.Join(dir, "v2-shed", "kept-00000000000000000001")
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	content[strings.Index(string(content), fmt.Sprintf("%x", "21.5"))+1] ^= 1
+	require.NoError(t, os.WriteFile(path, content, 0o600))
+
+	s.network.mend()
+	s.start(kenC + " --spool " + dir).await("damaged")
+	assert.Equal(t, []string{"21.4", "21.6"}, s.awaitText("shed/5/rx", "21.6"))
 }
 
 func TestAMessageThatIsTooLargeForTheBrokerIsNamed(t *testing.T) {

@@ -192,7 +192,7 @@ func (d *dispatcher) run(j job) {
 	ctx, cancel := context.WithDeadline(d.life, j.deadline)
 	defer cancel()
 	// After a crash, the next run must know that this command may have left.
-	if err := l.queue.AwaitStored(ctx, l.queue.Log(spool.Command{Device: j.key.device, ID: id})); err != nil {
+	if number, err := l.queue.LogBegun(spool.Command{Device: j.key.device, ID: id}); err != nil || l.queue.AwaitStored(ctx, number) != nil {
 		d.finish(j.key, newResult(id, statusNotSent, errors.New("the spool could not record it in time")))
 		return
 	}
@@ -235,7 +235,8 @@ func (d *dispatcher) finish(key commandKey, r result) {
 	ctx, cancel := context.WithTimeout(d.life, time.Second)
 	defer cancel()
 	entry := spool.Command{Device: key.device, ID: r.ID, Status: string(r.Status), Error: r.Error}
-	_ = d.link.queue.AwaitStored(ctx, d.link.queue.Log(entry)) // if not, a repeat then gets "unknown"
+	number, _ := d.link.queue.LogBegun(entry)
+	_ = d.link.queue.AwaitStored(ctx, number) // if not, a repeat then gets "unknown"
 	d.settle(d.begun, key, r)
 }
 

@@ -55,14 +55,14 @@ const (
 func newLink(settings *linkSettings, site *Site, g *Gateway) (*link, error) {
 	l := &link{linkSettings: settings, gateway: g, getenv: site.getenv, log: g.log.With("link", settings.name)}
 	l.noisy = newThrottledLog(l.log)
-	queue, earlier, err := g.spool.Queue(l.name, l.queueSize, l.queueChanged)
+	queue, earlier, err := g.spool.Queue(l.name, spool.Config{Limit: l.queueSize, OnFull: l.queueChanged})
 	if err != nil {
 		return nil, err
 	}
 	l.queue = queue
 	l.uplink = newUplink(l, site.brokers)
 	l.inbox = newInbox(l, earlier.Marks)
-	l.dispatcher = newDispatcher(l, earlier.Commands)
+	l.dispatcher = newDispatcher(l, earlier.Begun)
 	return l, nil
 }
 
@@ -186,8 +186,7 @@ func (l *link) stop() error {
 	l.station.close()
 	grace.Stop()
 	l.flush()
-	l.uplink.drain(l.gateway.spool.Durable())
-	l.flush()
+	l.uplink.drain(l.queue.Durable())
 
 	lost, left := l.inbox.unstored.Load(), l.queue.Stats()
 	if left.Dropped > 0 {
@@ -196,7 +195,7 @@ func (l *link) stop() error {
 	switch {
 	case lost > 0:
 		return fmt.Errorf("lost %s that the spool could not take", cli.Count(lost, "message"))
-	case left.Messages > 0 && !l.gateway.spool.Durable():
+	case left.Messages > 0 && !l.queue.Durable():
 		return fmt.Errorf("lost %s that no broker took; --spool would have kept them", cli.Count(left.Messages, "message"))
 	case left.Messages > 0:
 		l.log.Info("messages stay in the spool for the next run", "messages", left.Messages)

@@ -1,42 +1,67 @@
 package spool
 
 import (
-	"bytes"
-	"cmp"
 	"context"
-	"slices"
+	"errors"
+	"log/slog"
+	"sync"
 	"sync/atomic"
 )
 
 const (
 	// maxStaged is the size of uncommitted records at which Add waits for the disk.
 	maxStaged = 1 << 20
-	// maxRead is the size at which After stops, once it has a message.
-	maxRead = 1 << 20
 	// shortBacklog is the most messages that wait in a queue that is not Behind.
 	shortBacklog = 4096
 )
 
-// Queue is one link's messages, in the order of their arrival, and its command log.
+// Config sets up a queue.
+type Config struct {
+	// Limit is the size in bytes at which the queue is full. As much again can be set aside.
+	Limit int64
+	// OnFull hears whenever that changes; see [Queue.Full] for how it starts.
+	OnFull func(full bool)
+	// MaxMessage is the largest body that the broker takes, or 0 if that is unknown. If a
+	// message that was set aside is no larger, those messages join the queue again.
+	MaxMessage int
+}
+
+// Queue is one link's messages, in the order of their arrival, and its logs of commands.
 type Queue struct {
-	spool  *Spool
-	name   string
-	limit  int64
-	onFull func(full bool)
+	dir    string // empty in a spool in memory
+	log    *slog.Logger
+	config Config
 	full   atomic.Bool
 	ready  chan struct{}
-	// damaged has the numbers, in order, of the last run's messages that are not intact.
-	// They are passed over, and removed with those behind them.
-	damaged []uint64
+	// restorable says that a message which was set aside is within MaxMessage.
+	restorable bool
 
-	// Guarded by the spool's mu.
-	last, stored    uint64 // the numbers of the newest record, and of the newest committed one
-	staged          []stagedRecord
-	stagedBytes     int
-	tally           tally
-	wanted, removed removal // what the next commit is to remove, and what earlier ones have
-	lastMark        uint64  // the number of the newest mark
-	agingMark       uint64  // of the newest that was stored at the last tidying; see ageMarks
+	wake    chan struct{}
+	closing chan struct{}
+	closed  chan error
+	// The writing goroutine's own.
+	saved     progress
+	agingMark uint64 // what was stored at the last tick
+
+	mu      sync.Mutex
+	changed chan struct{} // closed and replaced whenever a wait may be over
+	// kept has the messages that are acknowledged to their device, and so are never dropped.
+	kept, droppable, aside *table
+	// The commands that were turned away are logged apart, so that a flood of bad ones
+	// cannot push out those that may have reached a device.
+	begun, turnedAway *table
+	staged            []stagedRecord
+	stagedBytes       int
+	last, stored      uint64 // the numbers of the newest record, and of the newest committed one
+	progress
+	failing bool // the last commit did
+	dropped int64
+}
+
+// stagedRecord is a record on its way to a table.
+type stagedRecord struct {
+	table *table
+	record
 }
 
 // Earlier is what a queue held from the gateway's last run, beside its messages.
@@ -44,229 +69,222 @@ type Earlier struct {
 	// Marks are those of the last messages before a crash, oldest first. After an
 	// orderly end there are none.
 	Marks []Mark
-	// Commands is the command log, oldest first.
-	Commands []Command
+	// Begun and TurnedAway are the logs of commands, oldest first.
+	Begun, TurnedAway []Command
 }
 
-// Queue opens the queue of a link. It is full at limit bytes, and onFull hears whenever
-// that changes; see [Queue.Full] for how it starts.
-func (s *Spool) Queue(name string, limit int64, onFull func(full bool)) (*Queue, Earlier, error) {
-	q := &Queue{spool: s, name: name, limit: limit, onFull: onFull, ready: make(chan struct{}, 1)}
-	var earlier Earlier
-	if err := s.store.create(name); err != nil {
-		return nil, earlier, err
+// Queue opens the queue of a link.
+func (s *Spool) Queue(name string, config Config) (q *Queue, earlier Earlier, err error) {
+	q = s.newQueue(name, config)
+	if q.Durable() {
+		if earlier, err = q.load(); err != nil {
+			return nil, earlier, err
+		}
+		earlier.Marks = append(earlier.Marks, s.upgraded[name]...)
+		if err := q.restore(); err != nil {
+			q.log.Warn("the messages that were set aside stay there", "error", err)
+		}
 	}
-	err := s.store.view(func(tx transaction) error {
-		var markErr, commandErr error
-		earlier.Marks, markErr = decodeAll[Mark](tx(name, markTable))
-		earlier.Commands, commandErr = decodeAll[Command](tx(name, commandTable))
-		return cmp.Or(markErr, commandErr, q.load(tx))
-	})
-	if err != nil {
-		return nil, earlier, err
-	}
-	if len(q.damaged) > 0 {
-		s.log.Error("the spool has damaged messages, which will not be published", "link", name, "messages", len(q.damaged))
-	}
-	q.full.Store(q.tally.bytes >= limit)
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.queues = append(s.queues, q)
+	q.full.Store(q.Stats().Bytes >= config.Limit)
+	s.queues[name] = q
+	go q.run()
 	return q, earlier, nil
 }
 
-// load counts what the tables hold.
-func (q *Queue) load(tx transaction) error {
-	for _, name := range tableNames {
-		for number, value := range tx(q.name, name).after(0) {
-			q.last = max(q.last, number)
-			switch name {
-			case markTable:
-				q.lastMark = number
-			case commandTable:
-				q.tally.commands++
-			default:
-				if !isIntact(record{number, value}) {
-					q.damaged = append(q.damaged, number)
-				}
-				q.tally.add(value)
-			}
-		}
+func (s *Spool) newQueue(name string, config Config) *Queue {
+	q := &Queue{
+		log: s.log.With("link", name), config: config, ready: make(chan struct{}, 1), changed: make(chan struct{}),
+		wake: make(chan struct{}, 1), closing: make(chan struct{}), closed: make(chan error),
 	}
-	slices.Sort(q.damaged)
-	q.stored = q.last
-	return nil
+	if s.dir != "" {
+		q.dir = linkDir(s.dir, name)
+	}
+	named := func(name string) *table { return &table{dir: q.dir, name: name, log: q.log} }
+	q.kept, q.droppable, q.aside = named("kept"), named("droppable"), named("aside")
+	q.begun, q.turnedAway = named("begun"), named("turned-away")
+	return q
 }
+
+// Durable reports whether the queue is on disk.
+func (q *Queue) Durable() bool { return q.dir != "" }
 
 // Add stages a message, and returns its number. One with a mark is being acknowledged
 // to its device, and is never dropped. Add waits only for a disk that has fallen behind,
 // and fails only with ctx.
 func (q *Queue) Add(ctx context.Context, m Message, mark *Mark) (uint64, error) {
-	value := m.encode()
-	s := q.spool
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	value := m.encode(mark)
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	if err := q.await(ctx, func() bool { return q.stagedBytes < maxStaged }); err != nil {
 		return 0, err
 	}
-	q.last++
 	if mark == nil {
-		q.stage(droppableTable, value)
-		return q.last, nil
+		return q.stage(q.droppable, value), nil
 	}
-	q.stage(keptTable, value)
-	if s.durable {
-		q.stage(markTable, encodeJSON(*mark))
-		q.lastMark = q.last
-	}
-	return q.last, nil
+	return q.stage(q.kept, value), nil
 }
 
-// Log stages an entry of the command log, and returns its number. A spool in memory
-// has no next run to tell, and keeps none.
-func (q *Queue) Log(entry Command) uint64 {
-	s := q.spool
-	if !s.durable {
-		return 0
+// LogBegun stages an entry for a command that may reach its device, and returns its number.
+// It never waits, and fails if the disk is far behind. A spool in memory has no next run to
+// tell, and keeps none.
+func (q *Queue) LogBegun(entry Command) (uint64, error) { return q.logIn(q.begun, entry) }
+
+// LogTurnedAway is LogBegun for a command that will never be sent.
+func (q *Queue) LogTurnedAway(entry Command) (uint64, error) { return q.logIn(q.turnedAway, entry) }
+
+func (q *Queue) logIn(t *table, entry Command) (uint64, error) {
+	if !q.Durable() {
+		return 0, nil
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.stagedBytes >= 4*maxStaged {
+		return 0, errors.New("the disk is too far behind")
+	}
+	return q.stage(t, entry.encode()), nil
+}
+
+func (q *Queue) stage(t *table, value []byte) uint64 {
 	q.last++
-	q.stage(commandTable, encodeJSON(entry))
+	q.staged = append(q.staged, stagedRecord{t, record{q.last, value}})
+	q.stagedBytes += len(value)
+	signal(q.wake)
 	return q.last
 }
 
-func (q *Queue) stage(table tableName, value []byte) {
-	q.staged = append(q.staged, stagedRecord{table, record{q.last, value}})
-	q.stagedBytes += len(value)
-	signal(q.spool.wake)
+// Stored reports whether the record with this number has been committed, and whether the
+// disk is failing.
+func (q *Queue) Stored(number uint64) (stored, failing bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.stored >= number, q.failing
 }
 
 // AwaitStored waits until the record with this number has been committed.
 func (q *Queue) AwaitStored(ctx context.Context, number uint64) error {
-	q.spool.mu.Lock()
-	defer q.spool.mu.Unlock()
+	q.mu.Lock()
+	defer q.mu.Unlock()
 	return q.await(ctx, func() bool { return q.stored >= number })
+}
+
+// AwaitSafe waits until the message with this number would outlast a crash: it is on the
+// disk or, in a spool in memory, it has been published.
+func (q *Queue) AwaitSafe(ctx context.Context, number uint64) error {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.await(ctx, func() bool { return q.published >= number || q.Durable() && q.stored >= number })
 }
 
 // Flush waits until nothing is staged.
 func (q *Queue) Flush(ctx context.Context) error {
-	q.spool.mu.Lock()
-	defer q.spool.mu.Unlock()
-	signal(q.spool.wake)
-	return q.await(ctx, func() bool { return q.stored == q.last && q.removed.messages == q.wanted.messages })
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.await(ctx, func() bool { return q.stored == q.last })
 }
 
-// await waits through commits until done. Like a sync.Cond, it is called with the
-// spool's mu held, and releases that while it waits.
+// await waits until done. Like a sync.Cond, it is called with mu held, and releases that
+// while it waits.
 func (q *Queue) await(ctx context.Context, done func() bool) error {
-	s := q.spool
 	for !done() {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		committed := s.committed
-		s.mu.Unlock()
+		changed := q.changed
+		q.mu.Unlock()
 		select {
-		case <-committed:
+		case <-changed:
 		case <-ctx.Done():
 		}
-		s.mu.Lock()
+		q.mu.Lock()
 	}
 	return nil
 }
 
-// settle takes the outcome of a commit. It needs the spool's mu.
-func (q *Queue) settle(b batch) {
-	q.tally, q.removed = b.tally, b.remove
-	if len(b.staged) == 0 {
-		return
-	}
-	q.stored = b.staged[len(b.staged)-1].number
-	for _, r := range b.staged {
-		q.stagedBytes -= len(r.value)
-	}
-	q.staged = slices.Delete(q.staged, 0, len(b.staged))
-	signal(q.ready)
+// broadcast needs mu.
+func (q *Queue) broadcast() {
+	close(q.changed)
+	q.changed = make(chan struct{})
 }
 
-// setFull is called by the spool's goroutine, with no lock held.
-func (q *Queue) setFull(full bool) {
-	if q.full.Swap(full) != full {
-		q.onFull(full)
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
 	}
 }
 
 // Full reports whether the queue has reached its limit, or cannot be written.
 func (q *Queue) Full() bool { return q.full.Load() }
 
-// Ready is signalled when there may be new messages to read.
+// Ready is signalled after each commit, and after each that failed.
 func (q *Queue) Ready() <-chan struct{} { return q.ready }
 
 // After returns the next messages behind the one with this number, up to count of them.
-// With number 0 it starts at the oldest that has not been published.
+// With number 0 it starts at the oldest that has not been published. Do not change them.
 func (q *Queue) After(number uint64, count int) (messages []Message, err error) {
-	q.spool.mu.Lock()
-	number = max(number, q.wanted.messages)
-	q.spool.mu.Unlock()
-
-	err = q.spool.store.view(func(tx transaction) error {
-		var records []record
-		for _, name := range messageTables {
-			enough := len(records) + count
-			for n, value := range tx(q.name, name).after(number) {
-				if _, isDamaged := slices.BinarySearch(q.damaged, n); isDamaged {
-					continue
-				}
-				records = append(records, record{n, value})
-				if len(records) == enough {
-					break
-				}
-			}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	kept, keptErr := q.kept.next(number)
+	droppable, droppableErr := q.droppable.next(number)
+	if err := errors.Join(keptErr, droppableErr); err != nil {
+		return nil, err
+	}
+	for len(messages) < count && len(kept)+len(droppable) > 0 {
+		oldest := &kept
+		if len(kept) == 0 || len(droppable) > 0 && droppable[0].number < kept[0].number {
+			oldest = &droppable
 		}
-		slices.SortFunc(records, func(a, b record) int { return cmp.Compare(a.number, b.number) })
-		for size := 0; len(records) > 0 && len(messages) < count && size < maxRead; records = records[1:] {
-			m, err := decodeMessage(record{records[0].number, bytes.Clone(records[0].value)})
-			if err != nil {
-				return err
-			}
-			messages = append(messages, m)
-			size += len(m.Body)
+		m, _ := decodeMessage((*oldest)[0])
+		messages = append(messages, m)
+		if *oldest = (*oldest)[1:]; len(*oldest) == 0 {
+			break // that table's next segment may come before the rest of the other's
 		}
-		return nil
-	})
-	return messages, err
+	}
+	return messages, nil
 }
 
-// Published says that the broker has every message up to this number. They are removed
-// with the next commit, within a second.
+// Published says that the broker has every message up to this number, or that it was set
+// aside. The next run will know that too, unless there is a crash within a second.
 func (q *Queue) Published(number uint64) {
-	s := q.spool
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	q.wanted.messages = number
-	if q.Full() || !s.durable {
-		signal(s.wake)
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.published = number
+	q.kept.removeThrough(number)
+	q.droppable.removeThrough(number)
+	q.broadcast()
+	if q.Full() {
+		signal(q.wake)
 	}
 }
 
 // Behind reports whether the backlog is long: thousands of messages, or half the limit.
 func (q *Queue) Behind() bool {
-	q.spool.mu.Lock()
-	defer q.spool.mu.Unlock()
-	return q.tally.messages+int64(len(q.staged)) > shortBacklog || q.tally.bytes+int64(q.stagedBytes) > q.limit/2
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	stats := q.stats()
+	return stats.Messages+int64(len(q.staged)) > shortBacklog || stats.Bytes+int64(q.stagedBytes) > q.config.Limit/2
 }
 
-// Stats counts what a queue holds, as of the last commit.
+// Stats counts what a queue has committed.
 type Stats struct {
+	// Messages and Bytes are those that wait for the broker.
 	Messages, Bytes int64
+	// SetAside is the messages that wait for a broker that takes larger ones.
+	SetAside int64
 	// Dropped is the messages that gave way to newer ones, since the queue was opened.
 	Dropped int64
 }
 
 // Stats returns the counts.
 func (q *Queue) Stats() Stats {
-	q.spool.mu.Lock()
-	defer q.spool.mu.Unlock()
-	return Stats{Messages: q.tally.messages, Bytes: q.tally.bytes, Dropped: q.tally.dropped}
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.stats()
+}
+
+func (q *Queue) stats() Stats {
+	return Stats{
+		Messages: q.kept.count + q.droppable.count, Bytes: q.kept.bytes + q.droppable.bytes,
+		SetAside: q.aside.count, Dropped: q.dropped,
+	}
 }

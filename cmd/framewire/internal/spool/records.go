@@ -1,7 +1,10 @@
 package spool
 
 import (
+	"bytes"
+	"cmp"
 	"encoding/json"
+	"fmt"
 	"hash/crc32"
 	"strings"
 )
@@ -12,32 +15,8 @@ type Message struct {
 	Number uint64
 	// Device is the sender's address in digits, or empty if it has none.
 	Device string
-	// Body is JSON.
+	// Body is JSON, on one line.
 	Body []byte
-}
-
-var messageTables = []tableName{keptTable, droppableTable}
-
-func (m Message) encode() []byte {
-	value := make([]byte, 0, 1+len(m.Device)+len(m.Body))
-	value = append(value, byte(len(m.Device)))
-	return append(append(value, m.Device...), m.Body...)
-}
-
-// decodeMessage returns a message that shares the record's bytes.
-func decodeMessage(r record) (Message, error) {
-	if len(r.value) == 0 || len(r.value) <= int(r.value[0]) {
-		return Message{}, damaged("a message is cut short")
-	}
-	bodyAt := 1 + int(r.value[0])
-	return Message{Number: r.number, Device: string(r.value[1:bodyAt]), Body: r.value[bodyAt:]}, nil
-}
-
-// isIntact reports whether a stored message is fit to publish. A damaged address would
-// become part of a topic, for which the broker may end every connection.
-func isIntact(r record) bool {
-	m, err := decodeMessage(r)
-	return err == nil && strings.Trim(m.Device, "0123456789") == "" && json.Valid(m.Body)
 }
 
 // Mark identifies the frame that brought an acknowledged message. If the gateway is
@@ -54,11 +33,40 @@ func MarkOf(device string, seq int, payload []byte) Mark {
 	return Mark{Device: device, Seq: seq, CRC: crc32.ChecksumIEEE(payload)}
 }
 
-// RememberedCommands is how many of a link's latest commands the log covers.
+const (
+	absent     = "-"
+	markFormat = "%d:%x"
+)
+
+// encode returns "DEVICE MARK BODY". The mark is in its message's record, so that no crash
+// leaves one without the other.
+func (m Message) encode(mark *Mark) []byte {
+	markText := absent
+	if mark != nil {
+		markText = fmt.Sprintf(markFormat, mark.Seq, mark.CRC)
+	}
+	return bytes.Join([][]byte{[]byte(cmp.Or(m.Device, absent)), []byte(markText), m.Body}, []byte(" "))
+}
+
+// decodeMessage returns a message that shares the record's bytes, and the text of its mark.
+func decodeMessage(r record) (m Message, mark []byte) {
+	device, rest, _ := bytes.Cut(r.value, []byte(" "))
+	mark, body, _ := bytes.Cut(rest, []byte(" "))
+	return Message{Number: r.number, Device: strings.TrimPrefix(string(device), absent), Body: body}, mark
+}
+
+func decodeMark(r record) (mark Mark, ok bool) {
+	m, text := decodeMessage(r)
+	mark.Device = m.Device
+	_, err := fmt.Sscanf(string(text), markFormat, &mark.Seq, &mark.CRC)
+	return mark, err == nil
+}
+
+// RememberedCommands is how many of a link's latest commands each of its two logs covers.
 const RememberedCommands = 10_000
 
-// Command is an entry in the command log. A command has one without a Status before it
-// is sent, and another with its result.
+// Command is an entry in a log of commands. One that is begun has an entry without a Status
+// before it is sent, and another with its result.
 type Command struct {
 	Device string          `json:"device"`
 	ID     json.RawMessage `json:"id"`
@@ -66,18 +74,15 @@ type Command struct {
 	Error  string          `json:"error,omitempty"`
 }
 
-func encodeJSON[T Mark | Command](entry T) []byte {
-	value, _ := json.Marshal(entry) // numbers, strings and an ID that was parsed
+func (c Command) encode() []byte {
+	value, _ := json.Marshal(c) // strings, and an ID that was parsed
 	return value
 }
 
-func decodeAll[T Mark | Command](t table) (entries []T, err error) {
-	for _, value := range t.after(0) {
-		var entry T
-		if err := json.Unmarshal(value, &entry); err != nil {
-			return nil, damaged(err.Error())
-		}
-		entries = append(entries, entry)
-	}
-	return entries, nil
+func decodeCommand(value []byte) (c Command, ok bool) {
+	err := json.Unmarshal(value, &c)
+	return c, err == nil && c.ID != nil && isAddress(c.Device)
 }
+
+// isAddress reports whether a device's name is fit to be part of a topic.
+func isAddress(device string) bool { return strings.Trim(device, "0123456789") == "" }

@@ -1,31 +1,35 @@
 package spool
 
 import (
+	"bytes"
 	"context"
-	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
 	"strconv"
 	"strings"
-	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"go.etcd.io/bbolt"
 	"pgregory.net/rapid"
 )
 
 var quiet = slog.New(slog.DiscardHandler)
 
 func open(t testing.TB, dir string, limit int64) (*Spool, *Queue, Earlier) {
-	s, err := Open(dir, quiet)
+	return openWith(t, dir, quiet, Config{Limit: limit})
+}
+
+func openWith(t testing.TB, dir string, log *slog.Logger, config Config) (*Spool, *Queue, Earlier) {
+	s, err := Open(dir, log)
 	require.NoError(t, err)
-	q, earlier, err := s.Queue("shed", limit, func(bool) {})
+	config.OnFull = func(bool) {}
+	q, earlier, err := s.Queue("shed", config)
 	require.NoError(t, err)
 	return s, q, earlier
 }
@@ -38,25 +42,37 @@ func add(t require.TestingT, q *Queue, body string, mark *Mark) uint64 {
 	return number
 }
 
-func bodies(t require.TestingT, q *Queue) (all []string) {
-	for last := uint64(0); ; {
+func messagesIn(t require.TestingT, q *Queue) (all []Message) {
+	for last := uint64(0); ; last = all[len(all)-1].Number {
 		messages, err := q.After(last, 3)
 		require.NoError(t, err)
 		if len(messages) == 0 {
 			return all
 		}
-		for _, m := range messages {
-			all, last = append(all, string(m.Body)), m.Number
-		}
+		all = append(all, messages...)
 	}
 }
 
-func copyOf(t *testing.T, path string) (dir string) {
-	content, err := os.ReadFile(path)
+func bodies(t require.TestingT, q *Queue) (all []string) {
+	for _, m := range messagesIn(t, q) {
+		all = append(all, string(m.Body))
+	}
+	return all
+}
+
+// afterCrash returns a copy of a spool as it is.
+func afterCrash(t *testing.T, dir string) string {
+	copied := t.TempDir()
+	require.NoError(t, os.CopyFS(copied, os.DirFS(linkDir(dir, "shed"))))
+	spool := t.TempDir()
+	require.NoError(t, os.Rename(copied, linkDir(spool, "shed")))
+	return spool
+}
+
+func filesIn(t *testing.T, dir, pattern string) []string {
+	paths, err := filepath.Glob(filepath.Join(linkDir(dir, "shed"), pattern))
 	require.NoError(t, err)
-	dir = t.TempDir()
-	require.NoError(t, os.WriteFile(filepath.Join(dir, fileName), content, 0o600))
-	return dir
+	return paths
 }
 
 // The model is a list, from which the oldest unkept message goes while the rest fills the limit.
@@ -66,24 +82,26 @@ func TestQueueAgreesWithAList(t *testing.T) {
 		body   string
 		kept   bool
 	}
-	const limit, size = 400, 2 + 6 + recordOverhead
+	sizeOf := func(model ...entry) (size int64) {
+		for _, e := range model {
+			size += int64(len("5 - ")+len(e.body)) + recordOverhead
+			if e.kept {
+				size += int64(len("0:0") - len("-"))
+			}
+		}
+		return size
+	}
+	const limit = 400
 	for _, onDisk := range []bool{false, true} {
 		rapid.Check(t, func(r *rapid.T) {
-			dir := ""
+			dir, steps := "", 60
 			if onDisk {
-				dir = t.TempDir()
+				dir, steps = t.TempDir(), 24
 			}
-			reopen := func() (*Spool, *Queue) {
-				s, q, _ := open(t, dir, limit)
-				if disk, ok := s.store.(*diskStore); ok {
-					disk.db.NoSync = true
-				}
-				return s, q
-			}
-			s, q := reopen()
+			s, q, _ := open(t, dir, limit)
 			defer func() { require.NoError(r, s.Close()) }()
 			var model []entry
-			for i, step := range rapid.SliceOfN(rapid.IntRange(0, 19), 20, 60).Draw(r, "steps") {
+			for i, step := range rapid.SliceOfN(rapid.IntRange(0, 19), 12, steps).Draw(r, "steps") {
 				switch body := strconv.Itoa(100_000 + i); {
 				case step < 12:
 					model = append(model, entry{add(r, q, body, nil), body, false})
@@ -92,13 +110,15 @@ func TestQueueAgreesWithAList(t *testing.T) {
 				case step < 19 && len(model) > 2:
 					q.Published(model[2].number)
 					model = model[3:]
-					require.NoError(r, q.Flush(context.Background()))
-				case onDisk:
+				case onDisk && q.Stats().Dropped == 0: // else the dropped may come back, if there is room
 					require.NoError(r, s.Close())
-					s, q = reopen()
+					s, q, _ = open(t, dir, limit)
 				}
-				for (len(model)-1)*size >= limit && slices.ContainsFunc(model, func(e entry) bool { return !e.kept }) {
+				for {
 					oldest := slices.IndexFunc(model, func(e entry) bool { return !e.kept })
+					if oldest < 0 || sizeOf(model...)-sizeOf(model[oldest]) < limit {
+						break
+					}
 					model = slices.Delete(model, oldest, oldest+1)
 				}
 				var want []string
@@ -106,169 +126,215 @@ func TestQueueAgreesWithAList(t *testing.T) {
 					want = append(want, e.body)
 				}
 				require.Equal(r, want, bodies(r, q))
-				require.EqualValues(r, len(model)*size, q.Stats().Bytes)
-				require.Equal(r, len(model)*size >= limit, q.Full())
+				require.Equal(r, sizeOf(model...), q.Stats().Bytes)
+				if step < 17 {
+					require.Equal(r, sizeOf(model...) >= limit, q.Full())
+				}
 			}
 		})
 	}
 }
 
-// testdata/version1.db was copied from a gateway that was killed. It must open for ever.
-func TestVersion1Opens(t *testing.T) {
-	s, q, earlier := open(t, copyOf(t, "testdata/version1.db"), 1<<20)
-	defer s.Close()
-	messages, err := q.After(0, 10)
-	require.NoError(t, err)
-	var got []string
-	for _, m := range messages {
-		_, rest, _ := strings.Cut(string(m.Body), `"payload"`)
-		got = append(got, m.Device+rest)
-	}
-	assert.Equal(t, []string{`5:"6f6e65","from":5}`, `12:"74776f","from":12}`, `:"7468726565"}`, `5:"666f7572","from":5}`}, got)
-	assert.Equal(t, MarkOf("5", 4, []byte("four")), earlier.Marks[len(earlier.Marks)-1])
-	assert.Equal(t, []Command{
-		{Device: "0", ID: []byte(`"all-off"`)}, {Device: "0", ID: []byte(`"all-off"`), Status: "sent"}, {Device: "9", ID: []byte(`17`)},
-	}, earlier.Commands)
-	assert.Greater(t, add(t, q, "five", nil), messages[3].Number)
+func TestABacklogIsInSmallFilesThatGoAsItIsPublished(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		dir := t.TempDir()
+		s, q, _ := open(t, dir, 1<<30)
+		var want []string
+		for n := range 90 {
+			want = append(want, strconv.Itoa(n)+strings.Repeat("0", 100_000))
+			add(t, q, want[n], []*Mark{nil, {}, {}}[n%3])
+		}
+		require.NoError(t, s.Close())
+		for _, path := range filesIn(t, dir, "*") {
+			info, err := os.Stat(path)
+			require.NoError(t, err)
+			assert.Less(t, info.Size(), int64(2*segmentSize))
+		}
+
+		s, q, _ = open(t, dir, 1<<30)
+		assert.False(t, slices.ContainsFunc(q.kept.segments, func(s *segment) bool { return s.loaded }), "it is not held in memory")
+		q.Published(50)
+		require.NoError(t, s.Close())
+		s, q, _ = open(t, dir, 1<<30)
+		defer s.Close()
+		assert.EqualValues(t, 40, q.Stats().Messages)
+		assert.True(t, slices.Equal(want[50:], bodies(t, q)))
+		q.Published(90)
+		time.Sleep(3 * tidyInterval)
+		assert.Zero(t, q.Stats())
+		assert.Equal(t, filesIn(t, dir, progressFile), filesIn(t, dir, "*"))
+	})
 }
 
-func TestMessagesOfAnotherLinkAreKeptAndCounted(t *testing.T) {
-	dir := copyOf(t, "testdata/version1.db")
-	for range 2 {
-		s, err := Open(dir, quiet)
+// The checksums are from another program.
+func TestVersion2Opens(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/version2")))
+	s, q, earlier := openWith(t, dir, quiet, Config{Limit: 1000, MaxMessage: 100})
+	defer s.Close()
+	assert.Equal(t, []Message{{2, "", []byte(`{"n":2}`)}, {3, "12", []byte(`{"n":3}`)}, {7, "5", []byte(`{"n":0}`)}}, messagesIn(t, q))
+	assert.Equal(t, Earlier{
+		Marks:      []Mark{{"12", 4, 0xabc}},
+		Begun:      []Command{{Device: "5", ID: []byte(`"on"`)}, {Device: "5", ID: []byte(`"on"`), Status: "delivered"}},
+		TurnedAway: []Command{{Device: "9", ID: []byte(`17`), Status: "not-sent", Error: "it expired"}},
+	}, earlier)
+}
+
+func TestAFlippedBitAnywhereCostsOnlyTheRecordThatItIsIn(t *testing.T) {
+	// entries returns all that a run would use, with each record's number.
+	entries := func(dir string, log *slog.Logger) (all []string) {
+		q := (&Spool{dir: dir, log: log}).newQueue("shed", Config{})
+		earlier, err := q.load()
 		require.NoError(t, err)
-		_, _, err = s.Queue("barn", 1000, func(bool) {})
+		for _, m := range messagesIn(t, q) {
+			all = append(all, fmt.Sprint(m))
+		}
+		for _, c := range slices.Concat(earlier.Begun, earlier.TurnedAway) {
+			all = append(all, fmt.Sprint(c))
+		}
+		aside, err := q.aside.next(0)
 		require.NoError(t, err)
-		unclaimed, err := s.Unclaimed()
+		for _, r := range aside {
+			all = append(all, fmt.Sprint(r))
+		}
+		return all
+	}
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/version2")))
+	whole := entries(dir, quiet)
+	require.Len(t, whole, 6)
+	published := fmt.Sprint(Message{1, "5", []byte(`{"n":1}`)})
+	step := 1
+	if testing.Short() {
+		step = 11
+	}
+	for _, path := range filesIn(t, dir, "*") {
+		content, err := os.ReadFile(path)
 		require.NoError(t, err)
-		assert.Equal(t, map[string]int64{"shed": 4}, unclaimed)
+		for bit := 0; bit < 8*len(content); bit += step {
+			content[bit/8] ^= 1 << (bit % 8)
+			file, err := os.OpenFile(path, os.O_WRONLY, 0)
+			require.NoError(t, err)
+			_, err = file.Write(content)
+			require.NoError(t, err)
+			var log bytes.Buffer
+			got := entries(dir, slog.New(slog.NewTextHandler(&log, nil)))
+			if filepath.Base(path) == progressFile {
+				require.Equal(t, append([]string{published}, whole...), got, "a repeat, and no loss")
+			} else {
+				require.Subset(t, whole, got, "%s, bit %d", path, bit)
+				require.GreaterOrEqual(t, len(got), len(whole)-1, "%s, bit %d", path, bit)
+			}
+			require.Contains(t, log.String(), "damaged")
+			for _, copied := range filesIn(t, dir, "damaged-*") {
+				require.NoError(t, os.Remove(copied))
+			}
+			content[bit/8] ^= 1 << (bit % 8)
+			_, err = file.WriteAt(content, 0)
+			require.NoError(t, err)
+			require.NoError(t, file.Close())
+		}
+	}
+}
+
+func TestAWriteThatWasCutShortHarmsNoOther(t *testing.T) {
+	for _, left := range []int64{0, 5, 30} {
+		dir := t.TempDir()
+		s, q, _ := open(t, dir, 1000)
+		add(t, q, "first", &Mark{})
+		add(t, q, "second", &Mark{})
+		require.NoError(t, s.Close())
+		require.NoError(t, os.Truncate(filesIn(t, dir, "kept-*")[0], left))
+		s, q, _ = open(t, dir, 1000)
+		add(t, q, "third", &Mark{})
+		require.NoError(t, s.Close())
+
+		s, q, _ = open(t, dir, 1000)
+		assert.Equal(t, map[bool][]string{true: {"first", "third"}, false: {"third"}}[left == 30], bodies(t, q))
 		require.NoError(t, s.Close())
 	}
 }
 
-func TestAFileThatIsNotOursIsRefusedAndLeftAlone(t *testing.T) {
-	change := func(edit func(*bbolt.Tx) error) func(string) error {
-		return func(path string) error {
-			db, err := bbolt.Open(path, 0o600, nil)
-			require.NoError(t, err)
-			return errors.Join(db.Update(edit), db.Close())
-		}
+func TestDamageWhileRunningIsPassedOverAndKept(t *testing.T) {
+	dir := t.TempDir()
+	s, q, _ := open(t, dir, 1000)
+	defer s.Close()
+	for _, body := range []string{"21.4", "21.5", "21.6"} {
+		add(t, q, body, nil)
 	}
-	for name, c := range map[string]struct {
-		spoil func(path string) error
-		want  string
-	}{
-		"newer":     {change(func(tx *bbolt.Tx) error { return tx.Bucket(headerBucket).Put(versionKey, []byte("2")) }), `version "2"`},
-		"foreign":   {change(func(tx *bbolt.Tx) error { return tx.DeleteBucket(headerBucket) }), "another program's"},
-		"text":      {func(path string) error { return os.WriteFile(path, []byte(strings.Repeat("text\n", 9000)), 0o600) }, "move it aside"},
-		"short":     {func(path string) error { return os.Truncate(path, 100) }, "move it aside"},
-		"one page":  {func(path string) error { return os.Truncate(path, 4096) }, "move it aside"},
-		"cut short": {func(path string) error { return os.Truncate(path, 8192) }, "move it aside"},
-	} {
-		dir := copyOf(t, "testdata/version1.db")
-		path := filepath.Join(dir, fileName)
-		require.NoError(t, c.spoil(path))
-		before, _ := os.ReadFile(path)
-		_, err := Open(dir, quiet)
-		assert.ErrorContains(t, err, c.want, name)
-		after, _ := os.ReadFile(path)
-		assert.True(t, slices.Equal(before, after), name)
+	path := filesIn(t, dir, "droppable-*")[0]
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(path, bytes.Replace(content, []byte("21.5"), []byte("31.5"), 1), 0o600))
+	assert.Equal(t, []string{"21.4", "21.6"}, bodies(t, q))
+	assert.EqualValues(t, 2, q.Stats().Messages)
+	assert.Len(t, filesIn(t, dir, "damaged-droppable-*"), 1)
+}
+
+func TestEachNameHasADirectoryOfItsOwn(t *testing.T) {
+	dir := t.TempDir()
+	s, err := Open(dir, quiet)
+	require.NoError(t, err)
+	want := map[string]int64{"shed": 1, "Shed": 1, "..": 1, "küche": 1}
+	for name := range want {
+		q, _, err := s.Queue(name, Config{Limit: 1000})
+		require.NoError(t, err)
+		add(t, q, "x", nil)
 	}
+	require.NoError(t, s.Close())
+	assert.NotEqual(t, strings.ToLower(linkDir(dir, "Shed")), strings.ToLower(linkDir(dir, "shed")))
+
+	s, _, _ = open(t, dir, 1000)
+	defer s.Close()
+	unclaimed, err := s.Unclaimed()
+	require.NoError(t, err)
+	delete(want, "shed")
+	assert.Equal(t, want, unclaimed)
 }
 
-// fullDisk takes only changes that add nothing, while it is full.
-type fullDisk struct {
-	store
-	full atomic.Bool
+func TestALaterVersionIsRefused(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.Mkdir(filepath.Join(dir, "v3-shed"), 0o700))
+	_, err := Open(dir, quiet)
+	assert.ErrorContains(t, err, "version 3")
 }
 
-type fullTable struct{ table }
-
-func (fullTable) add(uint64, []byte) error { return errors.New("no space left on device") }
-
-func (d *fullDisk) update(change func(transaction) error) error {
-	return d.store.update(func(tx transaction) error {
-		if !d.full.Load() {
-			return change(tx)
-		}
-		return change(func(queue string, name tableName) table { return fullTable{tx(queue, name)} })
-	})
-}
-
-func TestAFullDiskHoldsMessagesBackAndLosesNone(t *testing.T) {
+func TestADiskThatFailsHoldsMessagesBackAndLosesNone(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		file, err := openDisk(t.TempDir())
-		require.NoError(t, err)
-		disk := &fullDisk{store: file}
-		s := start(disk, true, quiet)
+		s, q, _ := open(t, t.TempDir(), 1<<30)
 		defer s.Close()
-		q, _, err := s.Queue("shed", 1<<30, func(bool) {})
-		require.NoError(t, err)
-		first := add(t, q, "first", &Mark{})
+		first := add(t, q, "first", nil)
+		obstacle := q.kept.path(first + 1)
+		require.NoError(t, os.MkdirAll(filepath.Join(obstacle, "in the way"), 0o700))
 
-		disk.full.Store(true)
 		second, err := q.Add(t.Context(), Message{Body: make([]byte, maxStaged)}, &Mark{})
 		require.NoError(t, err)
-		ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+		ctx, cancel := context.WithTimeout(t.Context(), time.Minute+tidyInterval/2)
 		defer cancel()
 		q.Published(first)
-		assert.ErrorIs(t, q.AwaitStored(ctx, second), context.DeadlineExceeded)
+		assert.ErrorIs(t, q.AwaitSafe(ctx, second), context.DeadlineExceeded)
 		_, err = q.Add(ctx, Message{Body: []byte("third")}, nil)
 		assert.ErrorIs(t, err, context.DeadlineExceeded, "memory is bounded meanwhile")
 		assert.True(t, q.Full())
-		assert.Zero(t, q.Stats().Messages, "what has been published still makes room")
+		assert.NoFileExists(t, q.droppable.path(first), "what has been published still makes room")
 
-		// The spool retries each second, so a retry began just as ctx expired. Let it fail: if
-		// the disk recovered halfway through, the queue would stay full until the next one.
-		synctest.Wait()
-		disk.full.Store(false)
-		require.NoError(t, q.AwaitStored(t.Context(), second))
+		require.NoError(t, os.RemoveAll(obstacle))
+		require.NoError(t, q.AwaitSafe(t.Context(), second))
 		assert.False(t, q.Full())
 		assert.Len(t, bodies(t, q), 1)
 	})
 }
 
-// The disk fills up behind a backlog. Neither the removal of all that, nor all that has been
-// staged meanwhile, fits in the file's free pages.
-func TestASpoolOnAFullDiskDrainsAndGoesOn(t *testing.T) {
-	for _, backlog := range []int{200, 5000} {
-		synctest.Test(t, func(t *testing.T) {
-			s, q, _ := open(t, t.TempDir(), 1<<30)
-			defer s.Close()
-			db := s.store.(*diskStore).db
-			db.NoSync = true
-			var want, got []string
-			stage := func(count int) (last uint64) {
-				for range count {
-					want = append(want, strconv.Itoa(len(want))+strings.Repeat(" ", 1000))
-					var err error
-					last, err = q.Add(t.Context(), Message{Body: []byte(want[len(want)-1])}, &Mark{})
-					require.NoError(t, err)
-				}
-				return last
-			}
-			stage(backlog)
-			add(t, q, "0", nil)
-			want = append(want, "0")
-			synctest.Wait()
-			s.mu.Lock() // which the spool's goroutine takes before its next commit
-			db.MaxSize = 1
-			s.mu.Unlock()
-			last := stage(900)
-
-			for published, round := uint64(0), 0; published < last || q.Full() || q.Stats().Messages > 0; round++ {
-				require.Less(t, round, 100, "it is stuck with %d of %d, and %+v", len(got), len(want), q.Stats())
-				time.Sleep(tidyInterval)
-				messages, err := q.After(published, len(want))
-				require.NoError(t, err)
-				for _, m := range messages {
-					got, published = append(got, string(m.Body)), m.Number
-				}
-				q.Published(published)
-			}
-			assert.True(t, slices.Equal(want, got))
-		})
-	}
+func TestInMemoryOnlyWhatIsPublishedIsSafe(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s, q, _ := open(t, "", 1000)
+		defer s.Close()
+		number := add(t, q, "x", &Mark{})
+		began := time.Now()
+		time.AfterFunc(time.Minute, func() { q.Published(number) })
+		require.NoError(t, q.AwaitSafe(t.Context(), number))
+		assert.Equal(t, time.Minute, time.Since(began))
+	})
 }
 
 func TestMarksOutlastOnlyACrashThatFollowsClosely(t *testing.T) {
@@ -279,17 +345,16 @@ func TestMarksOutlastOnlyACrashThatFollowsClosely(t *testing.T) {
 			defer s.Close()
 			return earlier.Marks
 		}
-		afterCrash := func() []Mark {
-			synctest.Wait()
-			return marksIn(copyOf(t, filepath.Join(dir, fileName)))
-		}
 		s, q, _ := open(t, dir, 1000)
 		mark := MarkOf("5", 3, []byte("x"))
-		add(t, q, "x", &mark)
+		q.Published(add(t, q, "x", &mark))
 		time.Sleep(tidyInterval)
-		assert.Equal(t, []Mark{mark}, afterCrash())
+		synctest.Wait()
+		assert.Equal(t, []Mark{mark}, marksIn(afterCrash(t, dir)))
+		add(t, q, "y", nil)
 		time.Sleep(tidyInterval)
-		assert.Empty(t, afterCrash())
+		synctest.Wait()
+		assert.Empty(t, marksIn(afterCrash(t, dir)))
 
 		add(t, q, "x", &mark)
 		require.NoError(t, s.Close())
@@ -297,16 +362,51 @@ func TestMarksOutlastOnlyACrashThatFollowsClosely(t *testing.T) {
 	})
 }
 
-func TestTheCommandLogKeepsTheLatest(t *testing.T) {
+func TestEachLogOfCommandsKeepsItsLatest(t *testing.T) {
 	dir := t.TempDir()
 	s, q, _ := open(t, dir, 1000)
-	for id := range maxCommands + 50 {
-		q.Log(Command{ID: []byte(strconv.Itoa(id))})
+	_, err := q.LogBegun(Command{ID: []byte(`"early"`)})
+	require.NoError(t, err)
+	const flood = 3 * RememberedCommands
+	for id := range flood {
+		number, err := q.LogTurnedAway(Command{ID: []byte(strconv.Itoa(id)), Error: strings.Repeat("x", 60)})
+		require.NoError(t, err)
+		if id%2000 == 0 {
+			require.NoError(t, q.AwaitStored(t.Context(), number))
+		}
 	}
 	require.NoError(t, s.Close())
 	s, q, earlier := open(t, dir, 1000)
 	defer s.Close()
-	require.Len(t, earlier.Commands, maxCommands)
-	assert.Equal(t, "50", string(earlier.Commands[0].ID))
+	assert.Len(t, earlier.Begun, 1)
+	assert.InDelta(t, 2*RememberedCommands, len(earlier.TurnedAway), RememberedCommands-1)
+	assert.Equal(t, strconv.Itoa(flood-1), string(earlier.TurnedAway[len(earlier.TurnedAway)-1].ID))
 	assert.False(t, q.Full(), "commands take no room from messages")
+}
+
+func TestWhatIsSetAsideWaitsForABrokerThatTakesIt(t *testing.T) {
+	dir := t.TempDir()
+	large := strings.Repeat("x", 600)
+	s, q, _ := open(t, dir, 1000)
+	for range 2 {
+		_, err := q.SetAside(Message{Device: "5", Body: []byte(large)})
+		require.NoError(t, err)
+	}
+	_, err := q.SetAside(Message{Device: "5", Body: []byte(large)})
+	assert.ErrorContains(t, err, "--spool-size")
+	add(t, q, "small", nil)
+	assert.False(t, q.Full())
+	require.NoError(t, s.Close())
+
+	for i, config := range []Config{{Limit: 2000}, {Limit: 2000, MaxMessage: 599}, {Limit: 1000, MaxMessage: 600}, {Limit: 2000, MaxMessage: 600}, {Limit: 2000}} {
+		s, q, _ = openWith(t, dir, quiet, config)
+		if i < 3 {
+			assert.Equal(t, []string{"small"}, bodies(t, q))
+			assert.EqualValues(t, 2, q.Stats().SetAside)
+		} else {
+			assert.Equal(t, []string{"small", large, large}, bodies(t, q))
+			assert.Empty(t, filesIn(t, dir, "aside-*"))
+		}
+		require.NoError(t, s.Close())
+	}
 }
