@@ -21,7 +21,6 @@ type delivery struct {
 	node    *node.Node
 	plan    *node.Plan
 	numbers *node.Numbering
-	ace     bool
 	piece   int             // if set, the size of messages once the input has proved longer than one
 	gone    <-chan struct{} // closed when the link has ended
 	bar     *cli.Progress
@@ -101,7 +100,7 @@ func (d *delivery) post(ctx context.Context, payload []byte, line int) error {
 		}
 	}
 	d.numbers.Reserve(d.node.NextSeq())
-	if d.ace && d.posted == 0 && len(payload) == 0 {
+	if d.plan.BarePrimes() && d.posted == 0 && len(payload) == 0 {
 		// listen takes an empty first message for a prime. This ping has the last run's
 		// number, so a board takes it for a repeat.
 		if _, err := d.node.Ping(ctx); err != nil {

@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,7 +17,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
-	"github.com/framewire-go/framewire/framers/ralink"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -81,14 +79,14 @@ func (o *listenOptions) prepare(env *cli.Env, name string) (listener, error) {
 		return nil, err
 	}
 	// Standard input is a capture, which has nobody to answer.
-	onlyReads := name == "-" && proto.Carries[ken.Frame](p) && p.Limits().Seq < 2 && o.node.Given() == ""
+	onlyReads := name == "-" && proto.Addressed(p) && p.Limits().Seq < 2 && o.node.Given() == ""
 	if proto.AcknowledgedPackets(p) {
 		onlyReads = o.onlyPlain || name == "-" && o.reliableFlag() == ""
 	}
 	switch {
 	case o.out.JSON && (o.out.Raw || o.out.Lines):
 		return nil, errors.New("--json cannot go with --raw or --lines")
-	case proto.Carries[ralink.Frame](p):
+	case node.AnswersDamage(p):
 		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.raLink(ctx, env, port, p) }, needsOwnEndpoint(name)
 	case !proto.Acknowledged(p) || onlyReads:
 		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.passive(ctx, port, p, addr) }, nil
@@ -114,7 +112,7 @@ func (o *listenOptions) checkPackets(p *catalog.Protocol) error {
 	case o.onlyPlain && o.reliableFlag() != "":
 		return fmt.Errorf("--plain cannot go with %s", o.reliableFlag())
 	case o.onlyPlain:
-		return proto.Require(p, proto.Carries[[]byte], "--plain")
+		return proto.Require(p, proto.Packets, "--plain")
 	case o.onlyReliable:
 		return proto.Require(p, proto.Acknowledged, "--reliable")
 	}
@@ -146,9 +144,9 @@ func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node
 	totals := fmt.Sprintf("%s, %d damaged", cli.Count(stats.Duplicates, "repeat"), n.Wire().Damaged)
 	if stats.Dropped > 0 {
 		totals += fmt.Sprintf(", %d unusable", stats.Dropped)
-		if stats.MessagesIn == 0 && strings.HasPrefix(n.Info().Protocol, "ace") {
-			env.Note("These ACE frames have no sequence and command bytes. Use send --reliable, or monitor to see plain frames.")
-		}
+	}
+	if advice := n.Unusable(); advice != "" {
+		env.Note(advice)
 	}
 	if stats.Incomplete > 0 {
 		totals += fmt.Sprintf(", %d incomplete", stats.Incomplete)
@@ -171,16 +169,14 @@ func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node
 }
 
 func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint.Port, p *catalog.Protocol) (string, error) {
-	framer, _ := catalog.Typed[ralink.Frame](p)
-	link := stream.OpenWith(port, framer, port.Config)
-	conn := arq.RALink(link, o.ralink)
+	conn := node.OpenRALink(p, port, port.Config, o.ralink)
 	defer showEvents(env, conn.Events(), true)()
 	defer conn.Close()
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	for payload := range conn.Frames() {
 		o.out.Print(arq.Message{Payload: payload})
 	}
-	damaged := link.Stats().Damaged
+	damaged := conn.Wire.Stats().Damaged
 	return fmt.Sprintf("%d damaged, %s from the peer", damaged, cli.Count(conn.Stats().ErrorsIn, "error")),
 		cmp.Or(linkFailure(conn.Err()), report.Totals{Errors: damaged}.Err())
 }

@@ -18,9 +18,9 @@ import (
 
 // watchOptions are the optional parts of a watch.
 type watchOptions struct {
-	count int64               // if not 0, stop after this many frames
-	old   *oldInput           // if set, pass over what comes before its end
-	also  func(report.Source) // if set, sees what the printer does
+	count int64             // if not 0, stop after this many frames
+	old   *oldInput         // if set, pass over what comes before its end
+	also  func(wire []byte) // if set, sees the bytes of what the printer does
 }
 
 // watch prints what arrives until the input is over, the port is closed, ctx ends,
@@ -47,7 +47,7 @@ func watch(ctx context.Context, port *endpoint.Port, p *catalog.Protocol, printe
 			port.Note(notice)
 		}
 		if o.also != nil {
-			o.also(scanner)
+			o.also(scanner.Raw())
 		}
 		_, _ = sample.Write(scanner.Raw()) // it cannot fail
 	}

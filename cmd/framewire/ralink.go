@@ -1,117 +1,83 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"fmt"
+	"io"
 	"sync"
 	"time"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
-	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/ralink"
-	"github.com/framewire-go/framewire/stream"
 )
 
 // errorGrace is how long send stays for an RA-Link peer's error frame without --wait.
 const errorGrace = 100 * time.Millisecond
 
-// raLinkStage runs RA-Link's link stage beside send's scanner, which prints replies
-// with their wire bytes as a link could not. A nil stage does nothing.
+// raLinkStage runs RA-Link's link stage behind send's scanner, which prints replies
+// with their wire bytes as a link could not.
 type raLinkStage struct {
-	conn *arq.RALinkConn
-	feed *fedLink
-	wait func()
-
+	node.RALink
+	seen   chan []byte // what the scanner has found, for the stage to read
+	shown  func()
+	reader sync.WaitGroup
 	noSync bool
 }
 
-func newRALinkStage(env *cli.Env, p *catalog.Protocol, writer *stream.Writer[catalog.Frame], port *endpoint.Port, config arq.RALinkConfig) *raLinkStage {
-	feed := &fedLink{p: p, writer: writer, frames: make(chan ralink.Frame), events: make(chan stream.Event, 64)}
-	conn := arq.RALink(feed, config)
-	port.Watch(func(connected bool, _ error) {
-		e := stream.Event{Kind: stream.Lost, Time: time.Now()}
-		if connected {
-			e.Kind = stream.Restored
+func newRALinkStage(env *cli.Env, p *catalog.Protocol, port *endpoint.Port, customs arq.RALinkConfig) *raLinkStage {
+	s := &raLinkStage{seen: make(chan []byte), noSync: customs.NoSync}
+	s.RALink = node.OpenRALink(p, &secondHand{Line: port, seen: s.seen}, port.Config, customs)
+	s.shown = showEvents(env, s.Events(), false)
+	s.reader.Go(func() {
+		for range s.Frames() { // the scanner has printed them
 		}
-		feed.notify(e)
 	})
-	return &raLinkStage{conn: conn, feed: feed, wait: showEvents(env, conn.Events(), false), noSync: config.NoSync}
+	return s
 }
 
 func (s *raLinkStage) send(ctx context.Context, f catalog.Frame) error {
-	err := s.conn.Send(ctx, f.Payload())
+	err := s.Send(ctx, f.Payload())
 	if cutByLoss(err) && !s.noSync {
-		_ = s.conn.Sync(ctx) // the caller's next try may come before the port's events
+		_ = s.Sync(ctx) // the caller's next try may come before the port's events
 	}
 	return err
 }
 
-// see takes what the scanner found. The stage needs only damage and error frames.
-func (s *raLinkStage) see(src report.Source) {
-	if s == nil {
-		return
-	}
-	if d := src.Damage(); d != nil {
-		s.feed.notify(stream.Event{Kind: stream.Damaged, Err: &framers.Damage{Kind: d.Kind, Code: d.Code}})
-	} else if f, _ := catalog.As[ralink.Frame](*src.Frame()); f.Type == ralink.Error {
-		s.feed.frames <- f
-	}
-}
+// see takes the bytes of a frame, or of damage, from the scanner.
+func (s *raLinkStage) see(wire []byte) { s.seen <- bytes.Clone(wire) }
 
 // close follows the last see. It fails if the peer has reported errors.
 func (s *raLinkStage) close() error {
-	if s == nil {
-		return nil
-	}
-	_ = s.conn.Close() // the link below is not the stage's to close
-	s.wait()
-	if n := s.conn.Stats().ErrorsIn; n > 0 {
+	close(s.seen)
+	s.reader.Wait()
+	_ = s.Close() // the port is not the stage's to close
+	s.shown()
+	if n := s.Stats().ErrorsIn; n > 0 {
 		return fmt.Errorf("the peer reported %s, and ralink sends nothing again", cli.Count(n, "error"))
 	}
 	return nil
 }
 
-// fedLink is a link whose frames and events are put in by hand.
-type fedLink struct {
-	p      *catalog.Protocol
-	writer *stream.Writer[catalog.Frame]
-	frames chan ralink.Frame
-	events chan stream.Event
-
-	mu  sync.Mutex
-	err error
+// secondHand is a borrowed port whose input has been read, and cut up, by another.
+type secondHand struct {
+	endpoint.Line
+	seen <-chan []byte
+	rest []byte
 }
 
-func (l *fedLink) Frames() <-chan ralink.Frame { return l.frames }
-func (l *fedLink) Events() <-chan stream.Event { return l.events }
+func (*secondHand) Close() error { return nil }
 
-func (l *fedLink) Send(ctx context.Context, f ralink.Frame) error {
-	return l.writer.Send(ctx, catalog.Wrap(l.p, f))
-}
-
-func (l *fedLink) notify(e stream.Event) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.err == nil && len(l.events) < cap(l.events) {
-		l.events <- e
+func (l *secondHand) ReadSegment(p []byte) (n int, end bool, err error) {
+	for open := true; len(l.rest) == 0; {
+		if l.rest, open = <-l.seen; !open {
+			return 0, false, io.EOF
+		}
 	}
-}
-
-func (l *fedLink) Err() error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	return l.err
-}
-
-func (l *fedLink) Close() error {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.err = stream.ErrClosed
-	close(l.frames)
-	close(l.events)
-	return nil
+	n = copy(p, l.rest)
+	l.rest = l.rest[n:]
+	return n, len(l.rest) == 0, nil
 }

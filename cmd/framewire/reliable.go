@@ -10,9 +10,7 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
-	"github.com/framewire-go/framewire/framers/ace"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -84,7 +82,7 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 		n.Each(replies.Print)
 	}()
 
-	d := delivery{node: n, plan: plan, numbers: numbers, ace: proto.Carries[ace.Frame](p), gone: gone}
+	d := delivery{node: n, plan: plan, numbers: numbers, gone: gone}
 	switch size := n.Info().Payload; {
 	case o.fields.Has("message") && len(payload) > size:
 		err = fmt.Errorf("message %s has %d bytes; the limit here is %d", o.fields.Text("message"), len(payload), size)
@@ -146,7 +144,7 @@ func (o *sendOptions) deliverInput(ctx context.Context, env *cli.Env, d *deliver
 	if !o.lines {
 		d.piece = d.plan.Piece(size)
 	}
-	if !d.ace {
+	if d.plan.Limits.Parts > 1 { // otherwise input that fits one frame goes whole
 		size = cmp.Or(d.piece, size)
 	}
 	return d.run(ctx, messages.Read(ctx, in, messages.Config{Size: size, Lines: o.lines, Hex: o.hex, Live: in.Size < 0, Data: d.plan.Data}), size)

@@ -12,7 +12,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/mux"
 	"github.com/framewire-go/framewire/transport"
 )
@@ -40,7 +39,7 @@ for unknown addresses go to every other link.
 A listener serves many clients at once, and a reply goes only to the client that asked.
 It ends when its last client leaves, unless you give --reconnect.
 
-P is ` + proto.Names(proto.Carries[ken.Frame]) + ` or a KEN protocol type, and then any of:
+P is ` + proto.Names(proto.Addressed) + ` or a KEN protocol type, and then any of:
   ,check=NAME      this link's checksum, in place of --check
   ,variant=NAME    how that departs from the specification
   ,max-size=N      the most bytes in one of its frames

@@ -18,9 +18,7 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/described"
 	"github.com/framewire-go/framewire/framers/ken"
-	"github.com/framewire-go/framewire/framers/ralink"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -113,7 +111,7 @@ func (o *sendOptions) prepare(p *catalog.Protocol, args []string) (*catalog.Draf
 		}
 		// Nor can it in a format for text, which may refuse the trial's own bytes, or
 		// in a layout, which may refuse its size.
-		trialCounts := !o.fields.Has("length") && !p.Limits().TextOnly && !proto.Carries[described.Frame](p)
+		trialCounts := !o.fields.Has("length") && !p.Limits().TextOnly && !p.Capabilities().Shaped
 		if _, err := draft.Split(trial); err != nil && trialCounts {
 			return nil, nil, err
 		}
@@ -169,8 +167,8 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	s.writer = stream.NewWriter(&borrowed{Line: port}, p, port.Config)
 	defer s.writer.Close()
 	hasPeer := name != "-" // on "-", standard input is the payload and not replies
-	if proto.Carries[ralink.Frame](p) && !draft.Bare() {
-		s.stage = newRALinkStage(env, p, s.writer, port, o.ralink)
+	if node.AnswersDamage(p) && !draft.Bare() {
+		s.stage = newRALinkStage(env, p, port, o.ralink)
 		if hasPeer {
 			s.wait = cmp.Or(s.wait, errorGrace)
 		}
@@ -186,7 +184,7 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	}
 	err = s.finish(ctx, err)
 
-	stats := s.writer.Stats()
+	stats := s.written()
 	env.Note(fmt.Sprintf("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte")))
 	if o.wait > 0 {
 		env.Note(fmt.Sprintf("received %v", printer.Totals))

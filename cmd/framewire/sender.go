@@ -42,10 +42,14 @@ func (s *sender) readReplies(ctx context.Context, printer *report.Printer, print
 			noteOldInput(s.env, skipped)
 		}
 	})
+	options := watchOptions{old: old}
+	if s.stage != nil {
+		options.also = s.stage.see
+	}
 	s.gone = make(chan struct{})
 	go func() {
 		defer close(s.gone)
-		_, s.readErr = watch(ctx, s.port, s.p, printer, watchOptions{old: old, also: s.stage.see})
+		_, s.readErr = watch(ctx, s.port, s.p, printer, options)
 	}()
 }
 
@@ -80,7 +84,7 @@ func (s *sender) finish(ctx context.Context, err error) error {
 	}
 	if err == nil && s.wait > 0 {
 		const driverBuffer = 4096 // bytes that may still be waiting for a slow line
-		queued := int(min(s.writer.Stats().BytesOut, driverBuffer))
+		queued := int(min(s.written().BytesOut, driverBuffer))
 		leaving := stream.Info{ByteRate: s.port.ByteRate()}.WireTime(queued)
 		select {
 		case <-time.After(leaving + s.wait):
@@ -94,5 +98,16 @@ func (s *sender) finish(ctx context.Context, err error) error {
 	if err == nil && s.port.TurnedAway() {
 		err = cli.ErrReported
 	}
-	return cmp.Or(err, s.stage.close())
+	if s.stage != nil {
+		err = cmp.Or(err, s.stage.close())
+	}
+	return err
+}
+
+// written counts the frames and bytes that have gone out.
+func (s *sender) written() stream.Stats {
+	if s.stage != nil {
+		return s.stage.Wire.Stats()
+	}
+	return s.writer.Stats()
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
-	"github.com/framewire-go/framewire/framers/ace"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
@@ -24,11 +23,11 @@ func (n *Node) Advice() (lines []string) {
 		lines = append(lines, "Check that the peer is running, with the same -p, --check and line settings.")
 	}
 	switch {
-	case heard && proto.AcknowledgedPackets(plan.p):
-		lines = append(lines, "With --reliable each packet holds a KEN-C frame, which the peer must acknowledge. A device that takes plain packets needs no --reliable.")
+	case heard && plan.way.ifDeaf != "":
+		lines = append(lines, plan.way.ifDeaf)
 	case heard:
-	case proto.Carries[ace.Frame](plan.p):
-		lines = append(lines, "ACE has two dialects, and neither answers the other: the author's Arduino library needs -p ace-ref, and ACE's document -p ace.")
+	case plan.way.ifSilent != "":
+		lines = append(lines, plan.way.ifSilent)
 	case isKENC && !plan.config.To.Present():
 		lines = append(lines, "If it has an address, add --to: on ken-c a frame without one is a broadcast, which is never answered.")
 	}
@@ -39,6 +38,14 @@ func (n *Node) Advice() (lines []string) {
 		lines = append(lines, "If a router leads on to KEN-B, add --path ken-b; if it adds a checksum, add --path ken-c.")
 	}
 	return lines
+}
+
+// Unusable says what to try when frames have come and none held a message, or returns "".
+func (n *Node) Unusable() string {
+	if stats := n.Stats(); stats.Dropped == 0 || stats.MessagesIn > 0 {
+		return ""
+	}
+	return n.plan.way.ifUnusable
 }
 
 // mismatchSample is how many of the first damaged bytes are tried as other protocols.

@@ -9,8 +9,6 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/arq"
-	"github.com/framewire-go/framewire/framers/ace"
-	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
 )
@@ -31,19 +29,7 @@ type Node struct {
 // Open starts the plan on port, which the Node then owns.
 func (plan *Plan) Open(ctx context.Context, port io.ReadWriter, config stream.Config) *Node {
 	n := &Node{plan: plan}
-	if framer, ok := catalog.Typed[ace.Frame](plan.p); ok {
-		link := openLink(ctx, n, stream.OpenWith(port, framer, config))
-		n.Conn = arq.ACE(hold(link, plan.BeforeSend), plan.arqConfig())
-		return n
-	}
-	if framer, ok := catalog.Typed[[]byte](plan.p); ok {
-		link := n.packetLink(openLink(ctx, n, stream.OpenWith(port, framer, config)))
-		n.Conn = arq.Packets(hold(link, plan.BeforeSend), plan.arqConfig())
-		return n
-	}
-	framer, _ := catalog.Typed[ken.Frame](plan.p) // a plan is for one of the three
-	link := openLink(ctx, n, stream.OpenWith(port, framer, config))
-	n.Conn = arq.KEN(plan.kenLink(link), plan.arqConfig())
+	n.Conn = plan.way.start(ctx, n, port, config)
 	return n
 }
 
@@ -87,7 +73,8 @@ func (n *Node) packetLink(link stream.Link[[]byte]) stream.Link[[]byte] {
 	return n.sorter
 }
 
-func openLink[F any](ctx context.Context, n *Node, link *stream.Conn[F]) stream.Link[F] {
+func openLink[F any](ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) stream.Link[F] {
+	link := openTyped[F](n.plan.p, port, config)
 	n.Wire = link.Stats
 	if n.plan.role == Sender {
 		n.Skipped = skipOldInput(ctx, link)

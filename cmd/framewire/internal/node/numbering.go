@@ -8,9 +8,6 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
-
-	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers/ace"
 )
 
 // Numbering carries a sender's sequence numbers over from one run to the next.
@@ -33,11 +30,8 @@ const numberingLine = "next=%03d acked=%03d\n"
 // needs that. Call it before Open. note hears of a number that cannot be kept.
 func (plan *Plan) CarryOn(endpoint string, getenv func(string) string, note func(string)) *Numbering {
 	n := &Numbering{highest: cmp.Or(plan.config.MaxSeq, plan.Limits.Seq)}
-	peer := fmt.Sprint("ken ", plan.config.To.Int())
-	switch {
-	case proto.Carries[ace.Frame](plan.p):
-		n.highest, peer = 255, "ace"
-	case !plan.config.NoPrime || plan.config.Connect || n.highest < 2:
+	peer := cmp.Or(plan.way.barePrimes, fmt.Sprint("ken ", plan.config.To.Int()))
+	if primes := !plan.BarePrimes() && !plan.config.NoPrime; primes || plan.config.Connect || n.highest < 2 {
 		return nil
 	}
 	n.warn = func(err error) {

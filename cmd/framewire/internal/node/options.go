@@ -8,7 +8,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers/ace"
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 )
 
@@ -22,7 +22,7 @@ var applies = []struct {
 	{"timeout", proto.Acknowledged}, {"fixed-timeout", proto.Acknowledged}, {"retries", proto.Acknowledged},
 	{"prime", proto.Acknowledged}, {"no-prime", proto.Acknowledged},
 	{"window", proto.Windowed}, {"connect", proto.Windowed}, {"path", proto.AcknowledgedKEN},
-	{"strict", proto.Carries[ace.Frame]},
+	{"strict", proto.Answering(framers.ACEAnswers)},
 }
 
 // Options are the flags of reliable delivery.

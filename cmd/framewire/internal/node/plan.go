@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -11,7 +12,6 @@ import (
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
-	"github.com/framewire-go/framewire/framers/ace"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/kenc"
@@ -42,6 +42,7 @@ type Plan struct {
 	BeforeSend func(context.Context) error
 
 	p       *catalog.Protocol
+	way     way
 	role    Role
 	config  arq.Config
 	guessed bool // there is no --path, and KEN-A should suit KEN-C as far as it safely can
@@ -53,9 +54,8 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
 		Prime: o.Prime, NoPrime: o.primeOff(), Strict: o.Strict, From: from, To: to, Linger: -1,
 	}}
-	if proto.AcknowledgedPackets(p) {
-		plan.Limits.Seq = kenc.Framer{}.Limits().Seq // each packet holds a KEN-C frame
-	}
+	plan.way = ways[p.Capabilities().Answers]
+	plan.Limits.Seq = cmp.Or(plan.way.seq, plan.Limits.Seq)
 	if o.Retries == 0 {
 		plan.config.Retries = -1
 	}
@@ -68,7 +68,7 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 	limits := &plan.Limits
 	if plan.guessed && !plan.config.Connect && limits.Seq > 1 {
 		// Outside a connection any number may follow any other, so those that every format has will do.
-		plan.config.MaxSeq = min(limits.Seq, kenc.Framer{}.Limits().Seq)
+		plan.config.MaxSeq = min(limits.Seq, narrowest.Seq)
 	}
 	switch widest := max(limits.Seq/2, 1); {
 	case o.Timeout <= 0 || o.Timeout > maxTimeout:
@@ -87,10 +87,8 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 		return nil, fmt.Errorf("address %d is too high; %s has them up to %d here", max(from.Int(), to.Int()), limits.Protocol, limits.Addr)
 	case to == ken.Broadcast:
 		return nil, errors.New("--to 0 is a broadcast, which is never answered; leave out --to for a peer that has no address")
-	case proto.Carries[ace.Frame](p) && limits.Payload <= 2:
-		return nil, errors.New("--max-size leaves no room for a message behind the sequence and command bytes")
-	case proto.AcknowledgedPackets(p) && limits.Payload <= kenc.Framer{Check: ken.CRC16}.Limits().Overhead:
-		return nil, errors.New("--max-size leaves no room for a message beside the header and CRC of reliable delivery")
+	case plan.way.headerSize > 0 && limits.Payload <= plan.way.headerSize:
+		return nil, fmt.Errorf("--max-size leaves no room for a message beside %s", plan.way.header)
 	}
 	return plan, nil
 }
@@ -105,19 +103,16 @@ func (plan *Plan) For(peer ken.Num) *Plan {
 // narrow lowers the limits to those of the format that path names.
 func (plan *Plan) narrow(path string) error {
 	limits := &plan.Limits
-	if path == "" {
-		if plan.guessed && plan.role == Sender {
-			limits.Payload = min(limits.Payload, kenc.Framer{Check: ken.CRC16}.Limits().Payload)
-			if proto.KENCheck(plan.p) == ken.CRC12 {
-				limits.Payload = min(limits.Payload, kenc.Framer{Check: ken.CRC12}.Limits().Payload)
-			}
-		}
-		return nil
-	}
 	// A router may add a checksum, so there is room for one unless the path says which.
 	check := ken.CRC16
 	if proto.KENCheck(plan.p) == ken.CRC12 {
 		check = ken.CRC12
+	}
+	if path == "" {
+		if plan.guessed && plan.role == Sender {
+			limits.Payload = min(limits.Payload, kenc.Framer{Check: check}.Limits().Payload)
+		}
+		return nil
 	}
 	link, err := proto.ParseLink(path, check.String())
 	if err != nil {
@@ -157,15 +152,11 @@ func (plan *Plan) Depth() int { return 2*plan.config.Window - 1 }
 // Piece returns the size of the messages that carry input too long for one,
 // which holds whole bytes.
 func (plan *Plan) Piece(whole int) int {
-	const (
-		kenCParts = 15
-		aceBuffer = 126 // what the author's receiver holds; short enough for a noisy line, too
-	)
-	switch {
-	case proto.Carries[ace.Frame](plan.p):
-		return min(whole, aceBuffer)
-	case plan.guessed:
-		return min(whole, plan.Limits.Payload*kenCParts)
+	if plan.guessed {
+		return min(whole, plan.Limits.Payload*narrowest.Parts)
 	}
-	return whole
+	return min(whole, cmp.Or(plan.way.piece, whole))
 }
+
+// BarePrimes reports whether a prime is an empty message like any other.
+func (plan *Plan) BarePrimes() bool { return plan.way.barePrimes != "" }

@@ -14,7 +14,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/described"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -42,11 +41,11 @@ func (pr *Messages) Use(p *catalog.Protocol) error {
 	if pr.CSV {
 		keys := slices.DeleteFunc(frameKeys(p), func(f catalog.Field) bool {
 			isAddress := f.Key == "from" || f.Key == "to"
-			return proto.Carries[ken.Frame](p) && !isAddress // the rest is the frames' own business
+			return proto.Addressed(p) && !isAddress // the rest is the frames' own business
 		})
 		pr.table = newTable(p, pr.Only, []string{"time"}, keys)
 	}
-	if proto.Carries[ken.Frame](p) && !pr.Quiet {
+	if proto.Addressed(p) && !pr.Quiet {
 		for _, warning := range UnseenKeys(p) {
 			pr.Env.Note(warning)
 		}
@@ -99,19 +98,17 @@ func (pr *Messages) PrintFrame(p *catalog.Protocol, f catalog.Frame) {
 }
 
 // FrameMembers returns what a message's JSON record says of its frame, each member behind
-// a comma: the numbers that no frame of p is without, such as B42's command, and a layout.
+// a comma: what kind of frame it is, such as B42's command or a layout.
 func FrameMembers(p *catalog.Protocol, f catalog.Frame) (members []byte) {
-	for _, field := range p.Fields() {
-		if !field.Required {
-			continue
+	for _, key := range p.Capabilities().Identity {
+		text, ok := f.Get(key)
+		if field, _ := p.Field(key); field.Kind != catalog.Number {
+			quoted, _ := json.Marshal(text) // a string cannot fail
+			text, ok = string(quoted), true
 		}
-		if n, ok := f.Int(field.Key); ok {
-			members = fmt.Appendf(members, ",%q:%d", field.Key, n)
+		if ok {
+			members = fmt.Appendf(members, ",%q:%s", key, text)
 		}
-	}
-	if typed, ok := catalog.As[described.Frame](f); ok {
-		layout, _ := json.Marshal(typed.Layout) // a string cannot fail
-		members = fmt.Appendf(members, `,"layout":%s,"header":"%x"`, layout, typed.Header)
 	}
 	return members
 }
