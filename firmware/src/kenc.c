@@ -64,6 +64,7 @@ enum {
 enum {
     TAKEN = CONN_IDLE | ACK,
     BUSY = CONN_CONNECTED | NACK,
+    REFUSED = CONN_IDLE | DISCONTINUE,
     NO_ANSWER = 0
 };
 
@@ -96,6 +97,12 @@ static bool in_connection(const kenc_peer *peer)
 static bool carries_data(const kenc_peer *peer)
 {
     return peer->link >= LINK_PRIMED;
+}
+
+/* The arriving frame. It ends where the buffer does, which leaves its payload aligned. */
+static uint8_t *in_frame(kenc_node *node)
+{
+    return node->in.buffer.bytes + sizeof node->in.buffer.bytes - KENC_MAX_FRAME;
 }
 
 /* Copies from the first byte on, so the two may overlap if to is not above from. */
@@ -207,6 +214,18 @@ bool kenc_send(kenc_node *node, uint8_t to, const void *data, size_t size)
     return true;
 }
 
+bool kenc_broadcast(kenc_node *node, const void *data, size_t size)
+{
+    if (!kenc_send(node, BROADCAST, data, size))
+        return false;
+    node->out.peer = NULL;
+    node->broadcast_seq = node->broadcast_seq == MAX_SEQ ? 1 : node->broadcast_seq + 1;
+    address_frame(node, node->out_frame, BROADCAST, node->broadcast_seq);
+    node->out_frame[AT_CONTROL] = CONN_IDLE | NO_REQUEST;
+    node->out_frame[AT_PARTS] = ONLY_PART;
+    return true;
+}
+
 static void write_part(kenc_node *node, const kenc_peer *peer)
 {
     uint8_t *frame = node->out_frame;
@@ -231,8 +250,10 @@ static void write_part(kenc_node *node, const kenc_peer *peer)
  */
 static void reset_link(kenc_node *node, kenc_peer *peer, uint8_t link)
 {
-    if (in_connection(peer) || link == LINK_CONNECTED)
+    if (in_connection(peer) || link == LINK_CONNECTED) {
         peer->last_seq = 0;
+        peer->last_crc = 0;
+    }
 
     /*
      * A late answer to the old frame must not match the next. But while the first
@@ -257,12 +278,30 @@ static void give_up(kenc_node *node)
     reset_link(node, node->out.peer, LINK_UNPRIMED);
 }
 
+void kenc_cancel(kenc_node *node)
+{
+    if (node->out.outcome != KENC_SENDING)
+        return;
+    if (node->out.tries == 0 && node->out.busy == 0)
+        node->out.outcome = KENC_NOT_DELIVERED; /* its number is unused, so a connection can go on */
+    else
+        give_up(node);
+}
+
 /* Writes the frame that the send has come to, for the first time or again. */
 static void transmit(kenc_node *node)
 {
     const kenc_peer *peer = node->out.peer;
-    if (node->out.tries++ > node->retries) {
+    if (node->out.tries > node->retries) {
         give_up(node);
+        return;
+    }
+    if (node->out.tries < UINT8_MAX)
+        node->out.tries++;
+
+    if (peer == NULL) {
+        write_frame(node, node->out_frame, (uint8_t)(node->out.size + OVERHEAD));
+        node->out.outcome = KENC_UNKNOWN;
     } else if (carries_data(peer)) {
         write_part(node, peer);
     } else {
@@ -306,7 +345,7 @@ static void on_refusal(kenc_node *node, kenc_peer *peer, uint8_t conn, uint8_t e
     } else if (conn != CONN_CONNECTED) {
         node->out.due = true;
     } else if (peer->link == LINK_ASKING) {
-        /* We asked with this number before we rebooted, and the peer still has that connection. */
+        /* One of us has rebooted, and the peer cannot tell this ask from an old one. */
         advance_seq(peer);
         node->out.due = true;
     } else if (++node->out.busy > MAX_BUSY) {
@@ -323,14 +362,18 @@ static void on_refusal(kenc_node *node, kenc_peer *peer, uint8_t conn, uint8_t e
 static uint8_t deliver(kenc_node *node)
 {
     const kenc_message *message = &node->in.message;
-    uint8_t parts = node->in.frame[AT_PARTS];
-    uint8_t addresses = node->in.frame[AT_ADDRESSES];
+    uint8_t parts = in_frame(node)[AT_PARTS];
+    uint8_t addresses = in_frame(node)[AT_ADDRESSES];
 
     /* We rebooted in the middle of a long message, or another came in between. */
     if (message->part > 1 && (parts != node->in.long_next || addresses != node->in.long_from))
-        return CONN_IDLE | DISCONTINUE;
+        return REFUSED;
 
-    if (!node->receive(node, message))
+    node->in.refused = false;
+    bool taken = node->receive(node, message);
+    if (node->in.refused)
+        return REFUSED;
+    if (!taken)
         return BUSY;
     node->in.long_from = addresses;
     node->in.long_next = (uint8_t)(parts + NEXT_PART);
@@ -343,15 +386,18 @@ static bool is_prime(const kenc_node *node, uint8_t conn)
     return conn == CONN_NONE && node->in.message.size == 0;
 }
 
-static uint8_t on_ask(kenc_node *node, kenc_peer *peer, uint16_t crc)
+static uint8_t on_ask(kenc_node *node, kenc_peer *peer, uint8_t errctl, uint16_t crc)
 {
     /*
-     * This may be a repeat, still on its way, of an ask that we accepted before we
-     * rebooted. The host would then take our first message for one that it already
-     * has. If the ask is really new, it comes again.
+     * The first ask after a boot may be a repeat, still on its way, of one that we
+     * accepted before. The host would then take our first message for one that it already
+     * has. The nack makes a host that is really asking try another number. The line
+     * keeps order, so that ask is new.
      */
-    if (node->just_booted)
-        return NO_ANSWER;
+    if (node->just_booted && !in_connection(peer) && (peer->last_crc == 0 || peer->last_crc == crc)) {
+        peer->last_crc = crc;
+        return errctl == REQUEST ? CONN_CONNECTED | NACK : NO_ANSWER;
+    }
 
     if (in_connection(peer) && crc == peer->last_crc) {
         /*
@@ -360,8 +406,11 @@ static uint8_t on_ask(kenc_node *node, kenc_peer *peer, uint16_t crc)
          */
         return CONN_CONNECTED | (peer->link == LINK_IN_USE ? NACK : ACK);
     }
-    if (node->in.message.size > 0 && deliver(node) != TAKEN)
-        return NO_ANSWER;
+    if (node->in.message.size > 0) {
+        uint8_t answer = deliver(node);
+        if (answer != TAKEN)
+            return answer == REFUSED ? CONN_REJECTED | NACK : NO_ANSWER;
+    }
     reset_link(node, peer, LINK_CONNECTED);
     peer->last_crc = crc;
     return CONN_CONNECTED | ACK;
@@ -433,6 +482,22 @@ static uint8_t on_request(kenc_node *node, kenc_peer *peer, uint8_t seq, uint8_t
     return TAKEN;
 }
 
+/*
+ * Data that asks for no acknowledgement may still call for an answer: "rejected" if its
+ * sender is wrong about the connection, and "not supported" to "not supported". On a
+ * bus the sender does not pause for one, so we keep silent.
+ */
+static uint8_t on_unacknowledged(kenc_node *node, const kenc_peer *peer, uint8_t conn, uint8_t errctl)
+{
+    bool disagrees = conn == (in_connection(peer) ? CONN_DISCONNECTED : CONN_CONNECTED);
+    deliver(node);
+    if (node->quiet > 0 || conn == CONN_REJECTED)
+        return NO_ANSWER;
+    if (!disagrees && errctl != UNSUPPORTED)
+        return NO_ANSWER;
+    return (disagrees ? CONN_REJECTED : CONN_IDLE) | errctl;
+}
+
 /* Acts on an answer, if it is to the frame in flight. */
 static void on_answer(kenc_node *node, kenc_peer *peer, uint8_t seq, uint8_t conn, uint8_t errctl)
 {
@@ -464,9 +529,9 @@ static void on_broadcast(kenc_node *node, uint8_t conn, uint16_t crc)
 static void on_frame(kenc_node *node, uint16_t crc)
 {
     const kenc_message *message = &node->in.message;
-    uint8_t seq = node->in.frame[AT_CHECK_SEQ] & 0x0F;
-    uint8_t conn = node->in.frame[AT_CONTROL] & CONN_MASK;
-    uint8_t errctl = node->in.frame[AT_CONTROL] & ERRCTL_MASK;
+    uint8_t seq = in_frame(node)[AT_CHECK_SEQ] & 0x0F;
+    uint8_t conn = in_frame(node)[AT_CONTROL] & CONN_MASK;
+    uint8_t errctl = in_frame(node)[AT_CONTROL] & ERRCTL_MASK;
     kenc_peer *peer = node->in.peer;
 
     /* A two-wire RS-485 node hears its own frames. */
@@ -488,7 +553,7 @@ static void on_frame(kenc_node *node, uint16_t crc)
 
     uint8_t answer = NO_ANSWER;
     if (conn == CONN_ASK)
-        answer = on_ask(node, peer, crc);
+        answer = on_ask(node, peer, errctl, crc);
     else if (conn == CONN_BREAK)
         answer = on_break(node, peer);
     else if (is_answer)
@@ -496,11 +561,11 @@ static void on_frame(kenc_node *node, uint16_t crc)
     else if (errctl == REQUEST)
         answer = on_request(node, peer, seq, conn, crc);
     else if (conn <= CONN_IDLE || message->size > 0)
-        deliver(node);
+        answer = on_unacknowledged(node, peer, conn, errctl);
 
     if (answer == NO_ANSWER)
         return;
-    if (errctl != REQUEST)
+    if (errctl != REQUEST && (answer & ERRCTL_MASK) != UNSUPPORTED)
         answer = (answer & CONN_MASK) | NO_REQUEST;
     write_empty(node, message->from, seq, answer);
 }
@@ -510,7 +575,7 @@ static void on_frame(kenc_node *node, uint16_t crc)
 /* Reads the header into node->in.message, and returns false if it has a reserved code. */
 NOINLINE static bool parse_header(kenc_node *node, uint8_t size)
 {
-    const uint8_t *frame = node->in.frame;
+    const uint8_t *frame = in_frame(node);
     kenc_message *message = &node->in.message;
     message->size = size - OVERHEAD;
     message->from = frame[AT_ADDRESSES] >> 4;
@@ -539,12 +604,12 @@ static void follow_oversize(kenc_node *node, uint8_t byte)
     node->in.oversize.crc = crc16_add(node->in.oversize.crc, byte);
     node->in.oversize.left--;
     if (node->in.oversize.left == 0 && node->in.oversize.crc == 0)
-        write_empty(node, node->in.oversize.from, node->in.oversize.seq, CONN_IDLE | DISCONTINUE);
+        write_empty(node, node->in.oversize.from, node->in.oversize.seq, REFUSED);
 }
 
 static void note_oversize(kenc_node *node, uint8_t size)
 {
-    const uint8_t *frame = node->in.frame;
+    const uint8_t *frame = in_frame(node);
     if ((frame[AT_ADDRESSES] & 0x0F) != node->address || (frame[AT_CONTROL] & ERRCTL_MASK) != REQUEST)
         return;
     node->in.oversize.from = frame[AT_ADDRESSES] >> 4;
@@ -559,7 +624,7 @@ static void note_oversize(kenc_node *node, uint8_t size)
  */
 static uint8_t take_frame(kenc_node *node)
 {
-    const uint8_t *frame = node->in.frame;
+    const uint8_t *frame = in_frame(node);
     uint8_t size = frame[AT_LENGTH] ^ LENGTH_MARK;
     if (size < OVERHEAD || size >= LENGTH_MARK)
         return 1;
@@ -594,14 +659,14 @@ static void search(kenc_node *node, bool silent)
         if (used == 0)
             used = 1;
         node->in.count -= used;
-        copy_down(node->in.frame, node->in.frame + used, node->in.count);
+        copy_down(in_frame(node), in_frame(node) + used, node->in.count);
     }
 }
 
 void kenc_feed(kenc_node *node, uint8_t byte)
 {
     /* There is room: search leaves only the start of a frame that fits. */
-    node->in.frame[node->in.count++] = byte;
+    in_frame(node)[node->in.count++] = byte;
     node->in.fed = true;
     follow_oversize(node, byte);
     search(node, false);
@@ -646,6 +711,7 @@ bool kenc_init(kenc_node *node, uint8_t address, kenc_write_fn *write, kenc_rece
     node->address = address;
     node->just_booted = true;
     node->booted_at = now;
-    node->in.message.data = node->in.frame + HEADER_SIZE;
+    node->out.sent_at = now;
+    node->in.message.data = in_frame(node) + HEADER_SIZE;
     return address >= 1 && address <= MAX_ADDRESS;
 }

@@ -51,7 +51,7 @@ typedef struct kenc_node kenc_node;
  * unfinished message has been given up.
  */
 typedef struct {
-    const uint8_t *data; /* valid until your function returns */
+    const uint8_t *data; /* aligned for any integer or double; valid until your function returns */
     uint8_t size;
     uint8_t from;        /* 0 if the sender has no address */
     uint8_t to;          /* this node's address, or 0 for a broadcast */
@@ -63,8 +63,9 @@ typedef void kenc_write_fn(kenc_node *node, const uint8_t *frame, uint8_t size);
 
 /*
  * Takes a message. Return true, and it is acknowledged. Return false if there is
- * no room for it: the sender is told "busy", and offers it again. It may call
- * kenc_send, but not kenc_feed or kenc_poll.
+ * no room for it: the sender is told "busy", and offers it again. Return
+ * kenc_refuse(node) if you will never take it. It may send, broadcast and cancel,
+ * but not call kenc_feed or kenc_poll.
  */
 typedef bool kenc_receive_fn(kenc_node *node, const kenc_message *message);
 
@@ -73,8 +74,8 @@ typedef enum {
     KENC_IDLE,          /* there has been none */
     KENC_SENDING,       /* it is under way */
     KENC_DELIVERED,     /* the peer has acknowledged all of it */
-    KENC_NOT_DELIVERED, /* the peer is absent or said no; sending it again makes no duplicate */
-    KENC_UNKNOWN        /* it left, but no answer came or the peer restarted: it may have arrived */
+    KENC_NOT_DELIVERED, /* nobody has it; sending it again makes no duplicate */
+    KENC_UNKNOWN        /* it left, but was not acknowledged: it may have arrived */
 } kenc_outcome;
 
 /* Private: what a node remembers of one other address. */
@@ -82,7 +83,7 @@ typedef struct {
     uint8_t link;          /* an enum link_state */
     unsigned last_seq : 4; /* the peer's latest number that was taken; 0 for none */
     unsigned seq : 4;      /* our_seq() less 1, so that a zeroed node starts at 1 */
-    uint16_t last_crc;     /* of the peer's latest message; in a connection, of its ask */
+    uint16_t last_crc;     /* of the peer's latest message or ask; in a connection, of its ask */
 } kenc_peer;
 
 struct kenc_node {
@@ -100,11 +101,12 @@ struct kenc_node {
     uint8_t address;
     bool just_booted;
     uint16_t booted_at;
+    uint8_t broadcast_seq; /* of our latest; 0 for none */
 
     struct {
         uint8_t outcome; /* a kenc_outcome */
         uint8_t to;
-        kenc_peer *peer; /* &peers[to] */
+        kenc_peer *peer; /* &peers[to]; NULL for a broadcast */
         const uint8_t *data;
         uint16_t size;
         uint8_t part, parts;
@@ -116,7 +118,7 @@ struct kenc_node {
     } out;
 
     struct {
-        uint8_t count;     /* bytes in frame */
+        uint8_t count;     /* bytes of a frame in the buffer */
         bool fed;          /* a byte has come since the last poll */
         uint16_t heard_at; /* the latest poll of which that was so */
         uint16_t last_broadcast_crc;
@@ -129,7 +131,12 @@ struct kenc_node {
         } oversize;           /* a frame for us that does not fit */
         kenc_message message; /* of the frame that is being handled, */
         kenc_peer *peer;      /* and its sender */
-        uint8_t frame[KENC_MAX_FRAME];
+        bool refused;         /* kenc_refuse was called for it */
+        union {
+            uint8_t bytes[3 + KENC_MAX_FRAME]; /* 3 spare and a header of 5 put the payload at 8 */
+            long long align_integer;
+            double align_double;
+        } buffer;
     } in;
 
     uint8_t out_frame[KENC_MAX_FRAME];
@@ -165,6 +172,30 @@ bool kenc_send(kenc_node *node, uint8_t to, const void *data, size_t size);
  * not copied: leave them unchanged while kenc_status is KENC_SENDING.
  */
 bool kenc_send_long(kenc_node *node, uint8_t to, const void *data, size_t size);
+
+/*
+ * Starts to send a copy of up to KENC_MAX_PAYLOAD bytes to every node, once. Nobody
+ * acknowledges it, so kenc_status is KENC_UNKNOWN when it has left. It returns false,
+ * and does nothing, if a send is under way or the message is too long.
+ */
+bool kenc_broadcast(kenc_node *node, const void *data, size_t size);
+
+/*
+ * Ends the send that is under way, if any, and frees the node for the next. kenc_status
+ * is then KENC_NOT_DELIVERED, or KENC_UNKNOWN if the message may have arrived. Do not
+ * call it from your kenc_write_fn.
+ */
+void kenc_cancel(kenc_node *node);
+
+/*
+ * Refuses the message that your kenc_receive_fn was given. It is not acknowledged, and
+ * its sender is told to give it up. It returns false, for you to return.
+ */
+static inline bool kenc_refuse(kenc_node *node)
+{
+    node->in.refused = true;
+    return false;
+}
 
 /* Returns what has become of the latest send. */
 static inline kenc_outcome kenc_status(const kenc_node *node)

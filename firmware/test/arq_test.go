@@ -118,6 +118,9 @@ type wiredNode struct {
 	settings settings
 	port     *sim.Port
 	started  time.Time
+	period   time.Duration // of the main loop
+	work     time.Duration // that the application spends on a message
+	uartSize int           // of the receive buffer, beyond which bytes are lost; 0 for no limit
 	partial  string
 	whole    []string // messages with their parts joined, until the test takes them
 
@@ -130,7 +133,7 @@ func wire(t *testing.T, n *node, s settings, config sim.Config) (*wiredNode, *si
 	require.NoError(t, err)
 	t.Cleanup(func() { assert.NoError(t, line.Close()) })
 	hostEnd, boardEnd := line.Ends()
-	w := &wiredNode{node: n, settings: s, port: boardEnd, started: time.Now()}
+	w := &wiredNode{node: n, settings: s, port: boardEnd, started: time.Now(), period: 10 * time.Millisecond}
 	go func() {
 		buf := make([]byte, 256)
 		for {
@@ -140,6 +143,9 @@ func wire(t *testing.T, n *node, s settings, config sim.Config) (*wiredNode, *si
 			}
 			w.mu.Lock()
 			w.arrived = append(w.arrived, buf[:size]...)
+			if w.uartSize > 0 {
+				w.arrived = w.arrived[:min(len(w.arrived), w.uartSize)]
+			}
 			w.mu.Unlock()
 		}
 	}()
@@ -155,12 +161,13 @@ func (w *wiredNode) reboot(t *testing.T) {
 
 // loop is one round of the firmware's main loop.
 func (w *wiredNode) loop(t *testing.T) {
-	time.Sleep(10 * time.Millisecond)
+	time.Sleep(w.period)
 	w.mu.Lock()
 	arrived := take(&w.arrived)
 	w.mu.Unlock()
 	if len(arrived) > 0 {
 		w.call(t, "feed", 0, arrived)
+		time.Sleep(w.work * time.Duration(len(w.received)))
 	}
 	w.call(t, "poll", int(time.Since(w.started).Milliseconds()), nil)
 
@@ -217,7 +224,8 @@ var pairings = []struct {
 	{"host insists", arq.Config{Connect: true, Accept: func(arq.Message) bool { return true }}, true},
 }
 
-// Both ends send at once over a noisy line, and the node's application is sometimes full.
+// Both ends send at once over a noisy line, and the node's application is sometimes full,
+// refuses a message or cancels a send.
 func TestAgainstARQ(t *testing.T) {
 	for _, p := range pairings {
 		for _, restarts := range []bool{false, true} {
@@ -284,7 +292,7 @@ func exchange(t *testing.T, board *wiredNode, port *sim.Port, config arq.Config,
 	reboots, inFlight := 0, ""
 	for !isClosed(hostDone) || inFlight != "" || len(up.sent) < hostLives*perLife {
 		if r.IntN(20) == 0 {
-			board.call(t, "room", r.IntN(8), nil)
+			board.behave(t, [32]application{isFull, isFull, isFull, isFull, refuses}[r.IntN(32)])
 		}
 		if restarts && r.IntN(400) == 0 {
 			board.reboot(t)
@@ -301,6 +309,9 @@ func exchange(t *testing.T, board *wiredNode, port *sim.Port, config arq.Config,
 			require.True(t, board.call(t, word, 1, []byte(inFlight)))
 		}
 		board.loop(t)
+		if r.IntN(300) == 0 {
+			board.call(t, "cancel", 0, nil)
+		}
 		if inFlight != "" && board.status != sending {
 			up.end(inFlight, board.status)
 			inFlight = ""
@@ -390,4 +401,30 @@ func TestAnAskFromBeforeAReboot(t *testing.T) {
 		require.Equal(t, delivered, board.status)
 		assert.Len(t, conn.Frames(), 2)
 	})
+}
+
+// Broadcasts reach the host between acknowledged messages, and disturb no connection.
+func TestBroadcastsReachTheHost(t *testing.T) {
+	for _, p := range pairings {
+		t.Run(p.name, func(t *testing.T) {
+			n := startNode(t, 64)
+			synctest.Test(t, func(t *testing.T) {
+				board, port := wire(t, n, settings{address: 5, connect: p.connect}, sim.Config{})
+				conn := startHost(&port, p.host)
+				defer conn.Close()
+				for range 16 {
+					for _, word := range []string{"send", "broadcast", "broadcast"} {
+						require.True(t, board.call(t, word, 1, []byte(word)))
+						for board.status == sending {
+							board.loop(t)
+						}
+						board.loop(t)
+						require.Len(t, conn.Frames(), 1)
+						require.Equal(t, word, string(<-conn.Frames()))
+					}
+				}
+				assert.LessOrEqual(t, conn.Stats().Connections, int64(1))
+			})
+		})
+	}
 }

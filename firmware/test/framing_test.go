@@ -161,7 +161,10 @@ func TestRandomFrames(t *testing.T) {
 					case 0:
 						n.call(t, "send_long", int(pick(0, 1, 1, 1, 5, 16)), randomBytes(r, r.IntN(1+(maxFrame-7)<<r.IntN(5))))
 					case 1:
-						n.call(t, "room", r.IntN(4), nil)
+						n.behave(t, application(pick(0, 0, 0, 0, 1, 2, 3, 4)))
+						if r.IntN(4) == 0 {
+							n.call(t, []string{"cancel", "broadcast"}[r.IntN(2)], 0, randomBytes(r, r.IntN(maxFrame)))
+						}
 					case 2, 3, 4:
 						now += r.IntN(200)
 						n.call(t, "poll", now, nil)

@@ -90,6 +90,19 @@ func (n *node) call(t *testing.T, word string, number int, data []byte) bool {
 	}
 }
 
+// application is what the driver does with a message.
+type application int
+
+const (
+	takes application = iota
+	isFull
+	refuses
+	echoes  // it sends the message back, and is full until that is acknowledged
+	cancels // it takes the message, and cancels its own send
+)
+
+func (n *node) behave(t *testing.T, a application) { n.call(t, "application", int(a), nil) }
+
 // settings are a node's address, and those of its settings that the tests vary.
 type settings struct {
 	address byte

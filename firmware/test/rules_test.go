@@ -20,8 +20,11 @@ import (
 //	bytes HEX        arrive
 //	wait MS          and poll
 //	send TO TEXT     and poll
+//	queue TO TEXT    send, with no poll
+//	broadcast TEXT   and poll
+//	cancel           the send
 //	boot             also "boot connect" and "boot quiet"
-//	full, room       whether the application takes messages
+//	full, room       whether the application takes messages; also "refuse"
 //	<- FRAME         must be what the node has written
 //	got FROM>TO P/N  must be what it has delivered, with the payload
 //	status OUTCOME   must be so
@@ -56,14 +59,21 @@ func play(t *testing.T, script string) {
 		case "wait":
 			now += atoi(t, rest)
 			n.call(t, "poll", now, nil)
-		case "send":
+		case "send", "queue":
 			to, text, _ := strings.Cut(rest, " ")
 			require.True(t, n.call(t, "send_long", atoi(t, to), []byte(text)))
+			if word == "send" {
+				n.call(t, "poll", now, nil)
+			}
+		case "broadcast":
+			require.True(t, n.call(t, "broadcast", 0, []byte(rest)))
 			n.call(t, "poll", now, nil)
+		case "cancel":
+			n.call(t, "cancel", 0, nil)
 		case "boot":
 			n.boot(t, now, settings{address: 5, connect: rest == "connect", quiet: 10 * bit(rest == "quiet")})
-		case "full", "room":
-			n.call(t, "room", int(bit(word == "room")), nil)
+		case "full", "room", "refuse":
+			n.behave(t, map[string]application{"full": isFull, "room": takes, "refuse": refuses}[word])
 		case "status":
 			require.Equal(t, rest, n.status.String())
 		default:
@@ -168,6 +178,33 @@ func TestReceiving(t *testing.T) {
 			-> 1>5 #3 idle request 1/1 a
 			got 1>5 1/1 a
 			<- 5>1 #3 idle ack 1/1`,
+		"a refused message is not acknowledged, and nor is its repeat": `
+			refuse
+			-> 1>5 #3 idle request 1/1 a
+			<- 5>1 #3 idle discontinue 1/1
+			-> 1>5 #3 idle request 1/1 a
+			<- 5>1 #3 idle discontinue 1/1
+			-> 1>0 #4 idle request 1/1 all
+			-> 1>5 #5 idle idle 1/1 you
+			-> 1>5 #6 ask request 1/1 hi
+			<- 5>1 #6 rejected nack 1/1
+			room
+			-> 1>5 #7 idle request 1/2 a
+			got 1>5 1/2 a
+			<- 5>1 #7 idle ack 1/1
+			refuse
+			-> 1>5 #8 idle request 2/2 b
+			<- 5>1 #8 idle discontinue 1/1`,
+		"not supported is answered in kind, and answers are not": `
+			-> 1>5 #3 idle unsupported 1/1 a
+			got 1>5 1/1 a
+			<- 5>1 #3 idle unsupported 1/1
+			-> 1>5 #3 idle unsupported 1/1
+			-> 1>0 #4 idle unsupported 1/1 all
+			got 1>0 1/1 all
+			boot quiet
+			-> 1>5 #5 idle unsupported 1/1 bus
+			got 1>5 1/1 bus`,
 		"sub-frames": `
 			-> 1>5 #1 idle request 1/3 a
 			got 1>5 1/3 a
@@ -249,14 +286,50 @@ func TestConnections(t *testing.T) {
 			<- 5>1 #1 connected idle 1/1
 			-> 1>5 #2 break request 1/1 bye
 			<- 5>1 #2 disconnected nack 1/1`,
-		"an ask from before a reboot is not taken": connected + `
+		"an ask from before a reboot is not taken, but the next is": connected + `
 			boot
 			-> 1>5 #9 ask request 1/1
+			<- 5>1 #9 connected nack 1/1
+			-> 1>5 #9 ask request 1/1
+			<- 5>1 #9 connected nack 1/1
 			-> 1>5 #10 connected request 1/1 a
 			<- 5>1 #10 disconnected nack 1/1
-			wait 500
+			-> 2>5 #3 ask request 1/1
+			<- 5>2 #3 connected nack 1/1
+			-> 1>5 #11 ask request 1/1
+			<- 5>1 #11 connected ack 1/1
 			-> 1>5 #11 ask request 1/1
 			<- 5>1 #11 connected ack 1/1`,
+		"a host that keeps its number gets in after one timeout": `
+			boot
+			-> 1>5 #1 ask idle 1/1 // with no nack, the answer would be a grant
+			-> 1>5 #1 ask idle 1/1
+			wait 500
+			-> 1>5 #1 ask idle 1/1
+			<- 5>1 #1 connected idle 1/1`,
+		"without error control, a disagreement is rejected": `
+			-> 1>5 #1 connected idle 1/1 a
+			got 1>5 1/1 a
+			<- 5>1 #1 rejected idle 1/1
+			-> 1>5 #1 rejected idle 1/1
+			-> 1>5 #1 connected idle 1/1
+			-> 1>5 #2 ask idle 1/1
+			<- 5>1 #2 connected idle 1/1
+			-> 1>5 #3 connected idle 1/1 b
+			got 1>5 1/1 b
+			-> 1>5 #4 disconnected unsupported 1/1 c
+			got 1>5 1/1 c
+			<- 5>1 #4 rejected unsupported 1/1`,
+		"nothing overtakes a refused message": connected + `
+			-> 1>5 #10 connected request 1/1 a
+			got 1>5 1/1 a
+			<- 5>1 #10 idle ack 1/1
+			refuse
+			-> 1>5 #11 connected request 1/1 b
+			<- 5>1 #11 idle discontinue 1/1
+			room
+			-> 1>5 #12 connected request 1/1 c
+			<- 5>1 #12 connected nack 1/1`,
 		"a new connection ends a send that has left": connected + `
 			send 1 a
 			<- 5>1 #2 connected request 1/1 a
@@ -392,6 +465,80 @@ func TestSending(t *testing.T) {
 	})
 }
 
+func TestCancelling(t *testing.T) {
+	playAll(t, map[string]string{
+		"a message that has left, whose late answer is not the next one's": primed + `
+			cancel
+			status unknown
+			wait 500
+			send 1 b
+			<- 5>1 #4 unsupported request 1/1
+			-> 1>5 #3 idle ack 1/1
+			wait 1
+			status sending`,
+		"while priming": `
+			send 1 a
+			<- 5>1 #1 unsupported request 1/1
+			cancel
+			status not delivered
+			wait 500`,
+		"after busy": primed + `
+			-> 1>5 #3 connected nack 1/1
+			cancel
+			status not delivered
+			send 1 b
+			<- 5>1 #4 unsupported request 1/1`,
+		"before anything is written, which keeps the connection": connected + `
+			queue 1 a
+			cancel
+			status not delivered
+			send 1 b
+			<- 5>1 #2 connected request 1/1 b`,
+		"a long message before its last part": connected + `
+			send 1 123456789abcdefghi
+			<- 5>1 #2 connected request 1/2 123456789
+			cancel
+			status not delivered`,
+		"nothing": primed + `
+			-> 1>5 #3 idle ack 1/1
+			cancel
+			status delivered`,
+	})
+}
+
+func TestBroadcasting(t *testing.T) {
+	counting := ""
+	for i := range 15 {
+		counting += fmt.Sprintf("broadcast a\n<- 5>0 #%d idle idle 1/1 a\n", i%14+1)
+	}
+	playAll(t, map[string]string{
+		"goes once": `
+			broadcast all
+			<- 5>0 #1 idle idle 1/1 all
+			status unknown
+			-> 5>0 #1 idle idle 1/1 all // its echo
+			wait 500`,
+		"counts": counting,
+		"leaves alone the numbers of a host with no address": `
+			-> 0>5 #9 ask request 1/1
+			<- 5>0 #9 connected ack 1/1
+			broadcast all
+			<- 5>0 #1 idle idle 1/1 all
+			send 0 a
+			<- 5>0 #2 connected request 1/1 a`,
+		"waits for a quiet bus, and can be cancelled": `
+			boot quiet
+			bytes 00
+			broadcast a
+			cancel
+			status not delivered
+			broadcast b
+			status sending
+			wait 10
+			<- 5>0 #2 idle idle 1/1 b`,
+	})
+}
+
 func TestWrongArguments(t *testing.T) {
 	n := startNode(t, 16)
 	assert.False(t, n.boot(t, 0, settings{address: 0}))
@@ -402,7 +549,9 @@ func TestWrongArguments(t *testing.T) {
 	assert.False(t, n.call(t, "send", 16, nil))
 	assert.False(t, n.call(t, "send", 1, make([]byte, 10)))
 	assert.False(t, n.call(t, "send_long", 1, make([]byte, 15*9+1)))
+	assert.False(t, n.call(t, "broadcast", 0, make([]byte, 10)))
 	assert.Equal(t, idle, n.status)
 	assert.True(t, n.call(t, "send_long", 1, make([]byte, 15*9)))
 	assert.False(t, n.call(t, "send", 1, nil), "one is under way")
+	assert.False(t, n.call(t, "broadcast", 0, nil), "one is under way")
 }

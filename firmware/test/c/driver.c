@@ -9,7 +9,7 @@
 #include <stdlib.h>
 
 static kenc_node node;
-static bool has_room = true;
+static enum { TAKES, IS_FULL, REFUSES, ECHOES, CANCELS } application; /* what it does with a message */
 static uint8_t *lent; /* on the heap, so that the sanitizer sees a read beyond it */
 
 static void print_hex(const uint8_t *bytes, size_t size)
@@ -29,8 +29,17 @@ static void on_write(kenc_node *from, const uint8_t *frame, uint8_t size)
 
 static bool on_message(kenc_node *to, const kenc_message *message)
 {
-    (void)to;
-    if (!has_room)
+    assert((uintptr_t)message->data % __alignof__(long long) == 0);
+    if (message->size >= sizeof(double)) /* as a sketch that casts: the sanitizer checks it */
+        (void)*(const volatile double *)(const void *)message->data;
+
+    if (application == IS_FULL)
+        return false;
+    if (application == REFUSES)
+        return kenc_refuse(to);
+    if (application == CANCELS)
+        kenc_cancel(to);
+    if (application == ECHOES && !kenc_send(to, message->from, message->data, message->size))
         return false;
     printf("message %02x%02x%02x%02x", message->from, message->to, message->part, message->parts);
     print_hex(message->data, message->size);
@@ -52,8 +61,12 @@ static bool run(const char *word, unsigned number, const uint8_t *bytes, size_t 
         }
     } else if (strcmp(word, "poll") == 0) {
         kenc_poll(&node, (uint16_t)number);
-    } else if (strcmp(word, "room") == 0) {
-        has_room = number;
+    } else if (strcmp(word, "application") == 0) {
+        application = number;
+    } else if (strcmp(word, "cancel") == 0) {
+        kenc_cancel(&node);
+    } else if (strcmp(word, "broadcast") == 0) {
+        return kenc_broadcast(&node, bytes, size);
     } else if (strcmp(word, "send") == 0) {
         return kenc_send(&node, (uint8_t)number, bytes, size);
     } else if (strcmp(word, "send_long") == 0) {
@@ -64,7 +77,7 @@ static bool run(const char *word, unsigned number, const uint8_t *bytes, size_t 
             lent = copy;
         return started;
     } else if (strcmp(word, "decode") == 0) {
-        memcpy(node.in.frame, bytes, size);
+        memcpy(in_frame(&node), bytes, size);
         node.in.count = (uint8_t)size;
         bool whole = take_frame(&node) == size;
         node.in.count = 0;
