@@ -2,6 +2,7 @@ package test
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
 	"io"
 	"os"
@@ -99,9 +100,10 @@ type board struct {
 
 // cable is the line between the board and its pty.
 type cable struct {
-	baud    int
-	noise   float64
-	twoWire bool
+	baud       int
+	noise      float64
+	twoWire    bool
+	millivolts int // of the board's supply; 5000 if 0
 }
 
 func startBoard(t *testing.T, firmware string, c cable) *board {
@@ -112,14 +114,14 @@ func startBoard(t *testing.T, firmware string, c cable) *board {
 	if c.twoWire {
 		wires = "2"
 	}
-	p := start(t, simulator, firmware, fmt.Sprint(c.baud), fmt.Sprint(c.noise), wires)
+	p := start(t, simulator, firmware, fmt.Sprint(c.baud), fmt.Sprint(c.noise), wires, fmt.Sprint(cmp.Or(c.millivolts, 5000)))
 	return &board{p, fmt.Sprintf("serial://%s?baud=%d", p.await(t, 1, "pty ")[0], c.baud)}
 }
 
-// startBench starts c/Bench.ino, which sends so many messages.
+// startBench starts c/bench.cpp, which sends so many messages.
 func startBench(t *testing.T, c cable, messages int) *board {
 	t.Helper()
-	b := startBoard(t, buildSketch(t, "c/Bench.ino", fmt.Sprint("-DBAUD=", c.baud), fmt.Sprint("-DMESSAGES=", messages)), c)
+	b := startBoard(t, buildSketch(t, "c/bench.cpp", fmt.Sprint("-DBAUD=", c.baud), fmt.Sprint("-DMESSAGES=", messages)), c)
 	b.await(t, 1, "boot")
 	return b
 }

@@ -1,6 +1,7 @@
 package test
 
 import (
+	"encoding/binary"
 	"encoding/json"
 	"flag"
 	"fmt"
@@ -200,6 +201,14 @@ func TestSensorSketch(t *testing.T) {
 		assert.Equal(t, "24.7 °C, LED on: false", first[before]) // 750 mV, in steps of 4.9
 	}
 	host.await(t, 1, "sample 1: ")
+}
+
+func TestSensorOnAnotherBoard(t *testing.T) {
+	b := startBoard(t, buildSketch(t, "c/bare_sensor.cpp"), cable{baud: 115200, millivolts: 3300})
+	conn := openConn(t, b, arq.Config{})
+	require.ErrorIs(t, conn.Send(t.Context(), []byte{1}), arq.ErrDiscontinued, "it has no LED")
+	temperature := binary.LittleEndian.Uint16((<-conn.Frames())[2:])
+	assert.InDelta(t, 250, temperature, 4) // 750 mV, in steps of 3.2
 }
 
 func TestSensorDescription(t *testing.T) {

@@ -108,7 +108,7 @@ func buildSketch(t *testing.T, sketch string, defines ...string) string {
 	t.Helper()
 	need(t, "avr-gcc", "avr-g++", arduinoCore)
 	uno := slices.Concat(avrFlags, []string{
-		"-DF_CPU=16000000L", "-DARDUINO=10819", "-ffunction-sections", "-fdata-sections",
+		"-DF_CPU=16000000L", "-DARDUINO=10819", "-DARDUINO_ARCH_AVR", "-ffunction-sections", "-fdata-sections",
 		"-I", arduinoCore, "-I", arduinoVariant,
 	})
 	c := []string{"-c", "-std=gnu11"}

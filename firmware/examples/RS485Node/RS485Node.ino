@@ -32,7 +32,7 @@ void writeFrame(kenc_node *, const uint8_t *frame, uint8_t size) {
 bool onMessage(kenc_node *, const kenc_message *message) {
   Input input;
   if (message->to != ADDRESS || message->parts != 1 || message->size != sizeof input) {
-    return true;  // not a question. All nodes at once must not reply to a broadcast
+    return kenc_refuse(&node);  // no question, or a broadcast, to which all would reply at once
   }
   memcpy(&input, message->data, sizeof input);
   input.level = input.number < NUM_ANALOG_INPUTS ? analogRead(input.number) : NO_SUCH_INPUT;

@@ -6,6 +6,25 @@
 
 #include <kenc.h>
 
+// The voltage at which analogRead gives its highest value: on most boards, their supply.
+// An ESP32 measures millivolts by itself.
+// #define ANALOG_MILLIVOLTS 3300
+#if !defined(ANALOG_MILLIVOLTS) && !defined(ARDUINO_ARCH_ESP32)
+#if defined(ARDUINO_ARCH_AVR) && F_CPU >= 16000000  // a slower AVR may run on either voltage
+#define ANALOG_MILLIVOLTS 5000
+#elif defined(ARDUINO_ARCH_SAMD) || defined(ARDUINO_ARCH_SAM) || defined(ARDUINO_ARCH_RP2040)
+#define ANALOG_MILLIVOLTS 3300
+#else
+#error "Define ANALOG_MILLIVOLTS for this board, or the temperatures would be wrong"
+#endif
+#endif
+
+// Name a pin here if your board has no LED of its own. Without one, the command is refused.
+// #define LED_PIN 2
+#if !defined(LED_PIN) && defined(LED_BUILTIN)
+#define LED_PIN LED_BUILTIN
+#endif
+
 const uint8_t ADDRESS = 5;
 const uint8_t HOST = 1;
 const unsigned long INTERVAL = 1000;  // ms
@@ -25,15 +44,28 @@ void writeFrame(kenc_node *, const uint8_t *frame, uint8_t size) {
 }
 
 bool onMessage(kenc_node *, const kenc_message *message) {
+#ifdef LED_PIN
   if (message->parts == 1 && message->size == 1) {
     reading.led = message->data[0] != 0;
-    digitalWrite(LED_BUILTIN, reading.led);
+    pinMode(LED_PIN, OUTPUT);
+    digitalWrite(LED_PIN, reading.led);
+    return true;
   }
-  return true;
+#else
+  (void)message;
+#endif
+  return kenc_refuse(&node);
+}
+
+long millivolts() {
+#ifdef ARDUINO_ARCH_ESP32
+  return analogReadMilliVolts(A0);
+#else
+  return analogRead(A0) * (long)ANALOG_MILLIVOLTS / 1024;
+#endif
 }
 
 void setup() {
-  pinMode(LED_BUILTIN, OUTPUT);
   Serial.begin(115200);
   kenc_init(&node, ADDRESS, writeFrame, onMessage, millis());
 }
@@ -48,8 +80,7 @@ void loop() {
   // and the host sees the gap in the samples.
   if (kenc_status(&node) != KENC_SENDING && millis() - sampledAt >= INTERVAL) {
     sampledAt = millis();
-    long millivolts = analogRead(A0) * 5000L / 1024;
-    reading.temperature = millivolts - 500;
+    reading.temperature = millivolts() - 500;
     kenc_send(&node, HOST, &reading, sizeof reading);
     reading.sample++;
   }

@@ -2,10 +2,11 @@
  * An ATmega328P at 16 MHz under simavr, with its UART on a pty. It never runs ahead of
  * the wall clock.
  *
- *   board FIRMWARE.elf BAUD NOISE WIRES
+ *   board FIRMWARE.elf BAUD NOISE WIRES MILLIVOLTS
  *
  * NOISE is the chance that a byte is dropped, and again that it has a bit flipped. With
  * WIRES 2 the line is RS-485: PD2 enables the driver, and the board hears itself.
+ * MILLIVOLTS is its supply.
  *
  * It prints the pty's path, and then the lines that the firmware writes to GPIOR0. Each
  * byte of standard input resets the board. At its end, it prints its counts and exits.
@@ -137,8 +138,8 @@ static void run_millisecond(void)
 int main(int argc, char **argv)
 {
     static elf_firmware_t firmware;
-    if (argc != 5 || elf_read_firmware(argv[1], &firmware) != 0) {
-        fprintf(stderr, "usage: board FIRMWARE.elf BAUD NOISE WIRES\n");
+    if (argc != 6 || elf_read_firmware(argv[1], &firmware) != 0) {
+        fprintf(stderr, "usage: board FIRMWARE.elf BAUD NOISE WIRES MILLIVOLTS\n");
         return 2;
     }
     byte_time = (avr_cycle_count_t)(10.0 * HZ / atof(argv[2]));
@@ -150,7 +151,7 @@ int main(int argc, char **argv)
     avr_init(avr);
     avr_load_firmware(avr, &firmware);
     avr->frequency = HZ;
-    avr->vcc = avr->avcc = 5000;
+    avr->vcc = avr->avcc = (uint32_t)atoi(argv[5]);
     avr->sleep = skip_sleep;
     avr_io_t *io = avr->io_port;
     while (strcmp(io->kind, "uart") != 0)
