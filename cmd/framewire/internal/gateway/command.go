@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -10,11 +11,13 @@ import (
 	"slices"
 	"unicode/utf8"
 
+	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/stream"
 )
 
 const (
@@ -121,7 +124,7 @@ func (e envelope) read(p *catalog.Protocol, from, to ken.Num) (c command, err er
 	if to.Present() {
 		addresses["to"] = deviceName(to)
 	}
-	if text := members["payload"]; text != nil && proto.Carries[ken.Frame](p) {
+	if text := members["payload"]; text != nil && proto.Addressed(p) {
 		if c.payload, err = readHex(text); err != nil {
 			return c, err
 		}
@@ -191,7 +194,7 @@ func (c command) checkReliable(p *catalog.Protocol) error {
 
 // split returns the frames that carry the command as one message, with no ARQ.
 func (c command) split(p *catalog.Protocol) ([]catalog.Frame, error) {
-	if !proto.Carries[ken.Frame](p) {
+	if !proto.Addressed(p) {
 		_, err := p.Append(nil, c.frame)
 		return []catalog.Frame{c.frame}, err
 	}
@@ -205,4 +208,24 @@ func (c command) split(p *catalog.Protocol) ([]catalog.Frame, error) {
 		return nil, fmt.Errorf("%w: the payload has %d bytes, and a message here holds %d", framers.ErrTooLarge, len(c.payload), limit)
 	}
 	return draft.Split(c.payload)
+}
+
+// inFrames returns the way to send the command once, a frame at a time.
+func (c command) inFrames(p *catalog.Protocol, lane int, send func(context.Context, catalog.Frame) error) (sending, error) {
+	frames, err := c.split(p)
+	return sending{lane: lane, send: func(ctx context.Context) error {
+		for i, f := range frames {
+			if err := send(ctx, f); err != nil && i > 0 { // it must not pass for "not sent"
+				return fmt.Errorf("%w: only %d of %d sub-frames left: %w", arq.ErrUnknown, i, len(frames), err)
+			} else if err != nil {
+				return err
+			}
+		}
+		return nil
+	}}, err
+}
+
+// inPacket is inFrames for a link of bare payloads.
+func (c command) inPacket(p *catalog.Protocol, link stream.Link[[]byte]) (sending, error) {
+	return c.inFrames(p, 0, func(ctx context.Context, f catalog.Frame) error { return link.Send(ctx, f.Payload()) })
 }

@@ -58,10 +58,10 @@ func TestConfig(t *testing.T) {
 		assert.Equal(t, "127.0.0.1:9464", site.metricsAddr)
 		shed, gate := site.links[0], site.links[1]
 		assert.Equal(t, "framewire/shed/5/rx", shed.topics.of("5", "rx"))
-		assert.Equal(t, "crc16-6sub8", shed.p.Check())
+		assert.Equal(t, "crc16-6sub8", shed.line.p.Check())
 		assert.Equal(t, []time.Duration{time.Second, 10 * time.Second}, []time.Duration{shed.expire, gate.expire})
 		assert.Equal(t, []int64{1_500_000, queueOnDisk}, []int64{shed.queueSize, gate.queueSize})
-		assert.Equal(t, []bool{false, true}, []bool{shed.readOnly, gate.readOnly})
+		assert.Equal(t, []bool{false, true}, []bool{shed.line.readOnly, gate.line.readOnly})
 	}
 }
 
@@ -73,7 +73,7 @@ func TestARelativeEndpointStartsAtTheConfig(t *testing.T) {
 	} {
 		site, err := readConfigIn(t, dir, strings.Replace(twoLinks, "tcp://host:4001", text, 1))
 		require.NoError(t, err)
-		assert.Equal(t, want, site.links[1].endpoint)
+		assert.Equal(t, want, site.links[1].line.endpoint)
 	}
 }
 
@@ -82,7 +82,7 @@ func TestAFlagThatTakesAListTakesOneInYAML(t *testing.T) {
 	for _, list := range []string{"[seq, from]", `"seq,from"`, "seq"} {
 		site, err := readConfigIn(t, t.TempDir(), strings.Replace(twoLinks, "proto: ace-ref", "proto: ken-a\n    extended: "+list, 1))
 		require.NoError(t, err)
-		p := site.links[1].p
+		p := site.links[1].line.p
 		wire, err := p.Append(nil, catalog.Wrap(p, ken.Frame{Seq: ken.N(1), From: ken.N(2)}))
 		require.NoError(t, err)
 		wires = append(wires, wire)
@@ -97,7 +97,7 @@ func TestFlagsStandAboveTheConfig(t *testing.T) {
 	require.Len(t, site.brokers, 1)
 	assert.Equal(t, "mqtt://third:1883", site.brokers[0].String())
 	for _, l := range site.links {
-		assert.True(t, l.readOnly && l.expire == 3*time.Second && l.queueSize == 2048)
+		assert.True(t, l.line.readOnly && l.expire == 3*time.Second && l.queueSize == 2048)
 	}
 }
 

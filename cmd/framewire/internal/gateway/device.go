@@ -20,7 +20,7 @@ const deviceQueue = 256
 // would lose it. So the Conn's frames are held back until the spool has stored every
 // message that the Conn has taken.
 type device struct {
-	link    *link
+	post    *post
 	numbers *node.Numbering
 	conn    *arq.Conn
 	done    chan struct{} // closed when the last message is in the inbox
@@ -34,12 +34,12 @@ type device struct {
 }
 
 // newDevice starts the Conn that open makes of the device's own plan.
-func newDevice(l *link, addr ken.Num, busy bool, open func(*node.Plan) *arq.Conn) *device {
-	d := &device{link: l, started: make(chan struct{}), done: make(chan struct{})}
-	plan := l.plan.For(addr)
+func newDevice(p *post, addr ken.Num, busy bool, open func(*node.Plan) *arq.Conn) *device {
+	d := &device{post: p, started: make(chan struct{}), done: make(chan struct{})}
+	plan := p.plan.For(addr)
 	plan.BeforeSend = d.awaitStored
-	if !l.readOnly {
-		d.numbers = plan.CarryOn(l.endpoint, l.getenv, func(note string) { l.log.Warn(note) })
+	if !p.readOnly {
+		d.numbers = plan.CarryOn(p.endpoint, p.getenv, func(note string) { p.log.Warn(note) })
 	}
 	d.conn = open(plan)
 	d.conn.SetBusy(busy)
@@ -53,12 +53,12 @@ func (d *device) receive() {
 	for {
 		m, err := d.conn.ReceiveDelivery(context.Background())
 		if err != nil {
-			d.link.ended(err)
+			d.post.ended(err)
 			return
 		}
 		var number uint64
 		if !m.Prime {
-			number = d.link.inbox.take(m)
+			number = d.post.inbox.take(m)
 		}
 		d.mu.Lock()
 		d.taken++
@@ -82,10 +82,10 @@ func (d *device) awaitStored(ctx context.Context) error {
 	for {
 		lastKept, progress := d.caughtUp(all)
 		if progress == nil {
-			if err := d.link.inbox.life.Err(); err != nil {
+			if err := d.post.inbox.life.Err(); err != nil {
 				return err // a message may have been left out
 			}
-			return d.link.queue.AwaitStored(ctx, lastKept)
+			return d.post.inbox.queue.AwaitStored(ctx, lastKept)
 		}
 		select {
 		case <-progress:
@@ -110,7 +110,7 @@ func (d *device) caughtUp(count int64) (lastKept uint64, progress <-chan struct{
 
 // prepare returns the way to deliver a command. Calls of its send come one at a time.
 func (d *device) prepare(lane int, c command) (sending, error) {
-	if err := c.checkReliable(d.link.p); err != nil {
+	if err := c.checkReliable(d.post.p); err != nil {
 		return sending{}, err
 	}
 	if limit := d.conn.Info().Payload; len(c.payload) > limit {
@@ -129,7 +129,7 @@ func (d *device) prepare(lane int, c command) (sending, error) {
 
 // close follows setBusy, so that no new message comes while the last are acknowledged.
 func (d *device) close() {
-	d.link.catchUp(d.conn.Info())
+	d.post.catchUp(d.conn.Info())
 	ctx, cancel := context.WithTimeout(context.Background(), lastStore)
 	defer cancel()
 	_ = d.awaitStored(ctx) // if not, the device is left to repeat its message

@@ -29,11 +29,19 @@ var (
 // dispatcher runs a link's commands: each at most once, in order for each device, and
 // none after it has expired.
 type dispatcher struct {
-	link    *link
+	line    lineSettings
+	topics  topics
+	expire  time.Duration
+	station station
+	port    *port
+	queue   *spool.Queue // for its logs of commands
+	results *outbox
+	log     *linkLog
+	counts  *commandMetrics
+
 	life    context.Context // of the commands that are being sent
 	abort   context.CancelFunc
 	workers sync.WaitGroup
-	counts  *commandMetrics
 	pacer   *pacer
 
 	mu       sync.Mutex
@@ -59,22 +67,16 @@ type job struct {
 	sending
 }
 
-// newDispatcher takes the command log of earlier runs.
-func newDispatcher(l *link, log []spool.Command) *dispatcher {
-	d := &dispatcher{
-		link: l, counts: newCommandMetrics(l.name), lanes: map[int]*lane{}, pending: map[commandKey]bool{},
-		begun: newMemo(spool.RememberedCommands), turnedAway: newMemo(spool.RememberedCommands),
-	}
-	d.pacer = newPacer(func() float64 { return l.port.ByteRate() }, func() int64 { return l.station.stats().wire.BytesOut })
+// start takes the command log of earlier runs, and gives a result to each command that the
+// last one began and did not end.
+func (d *dispatcher) start(earlier spool.Earlier) {
+	d.lanes, d.pending = map[int]*lane{}, map[commandKey]bool{}
+	d.begun, d.turnedAway = newMemo(spool.RememberedCommands), newMemo(spool.RememberedCommands)
+	d.pacer = newPacer(d.port.ByteRate, func() int64 { return d.station.stats().wire.BytesOut })
 	d.life, d.abort = context.WithCancel(context.Background())
-	for _, entry := range log {
+	for _, entry := range earlier.Begun {
 		d.begun.put(commandKey{entry.Device, string(entry.ID)}, result{entry.ID, status(entry.Status), entry.Error})
 	}
-	return d
-}
-
-// reportInterrupted gives a result to each command that the last run began and did not end.
-func (d *dispatcher) reportInterrupted() {
 	for _, key := range d.begun.order {
 		if r := d.begun.results[key]; r.Status == statusPending {
 			d.finish(key, newResult(r.ID, statusUnknown, errInterrupted))
@@ -84,17 +86,16 @@ func (d *dispatcher) reportInterrupted() {
 
 // take hears a message on one of the link's command topics. It does not wait for a device.
 func (d *dispatcher) take(m broker.Message) {
-	l := d.link
 	if m.Retained {
-		l.noisy.warn("ignored a retained command; publish commands without the retain flag", "topic", m.Topic)
+		d.log.seldom("ignored a retained command; publish commands without the retain flag", "topic", m.Topic)
 		return
 	}
 	if len(m.Payload) == 0 {
 		return // somebody is clearing a retained command
 	}
-	deadline := time.Now().Add(l.expire - m.Delay)
-	to, topicErr := l.topics.addressee(m.Topic, l.highestAddress())
-	e, err := openEnvelope(m.Payload, maxCommand(l.p))
+	deadline := time.Now().Add(d.expire - m.Delay)
+	to, topicErr := d.topics.addressee(m.Topic, d.line.highestAddress())
+	e, err := openEnvelope(m.Payload, maxCommand(d.line.p))
 	key := commandKey{deviceName(to), string(e.id)}
 	switch {
 	case topicErr != nil:
@@ -104,7 +105,7 @@ func (d *dispatcher) take(m broker.Message) {
 	case d.isRepeat(key):
 	case err != nil:
 		d.turnAway(key, statusInvalid, err)
-	case m.Delay >= l.expire:
+	case m.Delay >= d.expire:
 		d.turnAway(key, statusNotSent, fmt.Errorf("the connection to the broker was stalled for %v, so the command may have expired", m.Delay.Round(time.Millisecond)))
 	default:
 		d.accept(job{key: key, deadline: deadline}, e, to)
@@ -118,7 +119,7 @@ func (d *dispatcher) isRepeat(key commandKey) bool {
 	defer d.mu.Unlock()
 	for _, earlier := range []*memo{d.begun, d.turnedAway} {
 		if r, ok := earlier.results[key]; ok {
-			d.link.uplink.publishResult(key.device, r, floodResults)
+			d.results.put(d.topics.of(key.device, "result"), r, floodResults)
 			return true
 		}
 	}
@@ -126,21 +127,15 @@ func (d *dispatcher) isRepeat(key commandKey) bool {
 }
 
 func (d *dispatcher) accept(j job, e envelope, to ken.Num) {
-	l := d.link
-	c, err := e.read(l.p, l.addr, to)
+	c, err := e.read(d.line.p, d.line.addr, to)
 	if err == nil {
 		j.size = int64(len(c.payload))
-		j.sending, err = l.station.prepare(to, c)
+		j.sending, err = d.station.prepare(to, c)
 	}
-	switch {
-	case d.isStopping():
-		d.turnAway(j.key, statusNotSent, errStopping)
-	case err != nil:
+	if err != nil && !errors.Is(err, errStopping) {
 		d.turnAway(j.key, statusInvalid, err)
-	default:
-		if err := d.enqueue(j); err != nil {
-			d.turnAway(j.key, statusNotSent, err)
-		}
+	} else if err := d.enqueue(j); err != nil { // which a stopping dispatcher refuses
+		d.turnAway(j.key, statusNotSent, err)
 	}
 }
 
@@ -172,19 +167,18 @@ func (d *dispatcher) enqueue(j job) error {
 
 // run sends a command whose turn has come.
 func (d *dispatcher) run(j job) {
-	l := d.link
 	id := json.RawMessage(j.key.id)
 	// A command that left at the last moment would have no time to be acknowledged.
 	lastMoment := j.deadline
 	if j.acknowledged {
-		lastMoment = lastMoment.Add(-l.expire / 10)
+		lastMoment = lastMoment.Add(-d.expire / 10)
 	}
 	switch {
 	case d.isStopping():
 		d.turnAway(j.key, statusNotSent, errStopping)
 		return
 	case !time.Now().Before(lastMoment):
-		d.turnAway(j.key, statusNotSent, fmt.Errorf("it expired after %v, while it waited for its turn", l.expire))
+		d.turnAway(j.key, statusNotSent, fmt.Errorf("it expired after %v, while it waited for its turn", d.expire))
 		return
 	}
 
@@ -192,7 +186,7 @@ func (d *dispatcher) run(j job) {
 	ctx, cancel := context.WithDeadline(d.life, j.deadline)
 	defer cancel()
 	// After a crash, the next run must know that this command may have left.
-	if number, err := l.queue.LogBegun(spool.Command{Device: j.key.device, ID: id}); err != nil || l.queue.AwaitStored(ctx, number) != nil {
+	if number, err := d.queue.LogBegun(spool.Command{Device: j.key.device, ID: id}); err != nil || d.queue.AwaitStored(ctx, number) != nil {
 		d.finish(j.key, newResult(id, statusNotSent, errors.New("the spool could not record it in time")))
 		return
 	}
@@ -214,19 +208,18 @@ func (d *dispatcher) send(ctx context.Context, j job) error {
 
 // explain says what a context's error means here.
 func (d *dispatcher) explain(err error, outcome status) error {
-	l := d.link
 	switch {
 	case errors.Is(err, context.Canceled):
 		return errStopping
 	case !errors.Is(err, context.DeadlineExceeded):
 		return err
-	case !l.portUp.Load():
-		return fmt.Errorf("it expired after %v, and the port is not connected", l.expire)
+	case !d.port.up.Load():
+		return fmt.Errorf("it expired after %v, and the port is not connected", d.expire)
 	}
 	if outcome == statusNotSent {
-		return fmt.Errorf("it expired after %v before it could leave: the device does not answer, or the line is busy", l.expire)
+		return fmt.Errorf("it expired after %v before it could leave: the device does not answer, or the line is busy", d.expire)
 	}
-	return fmt.Errorf("it expired after %v with no acknowledgement from the device", l.expire)
+	return fmt.Errorf("it expired after %v with no acknowledgement from the device", d.expire)
 }
 
 // finish gives its result to a command that was begun.
@@ -235,8 +228,8 @@ func (d *dispatcher) finish(key commandKey, r result) {
 	ctx, cancel := context.WithTimeout(d.life, time.Second)
 	defer cancel()
 	entry := spool.Command{Device: key.device, ID: r.ID, Status: string(r.Status), Error: r.Error}
-	number, _ := d.link.queue.LogBegun(entry)
-	_ = d.link.queue.AwaitStored(ctx, number) // if not, a repeat then gets "unknown"
+	number, _ := d.queue.LogBegun(entry)
+	_ = d.queue.AwaitStored(ctx, number) // if not, a repeat then gets "unknown"
 	d.settle(d.begun, key, r)
 }
 
@@ -256,13 +249,13 @@ func (d *dispatcher) settle(in *memo, key commandKey, r result) {
 func (d *dispatcher) publish(device string, r result) {
 	d.counts.results.WithLabelValues(string(r.Status)).Inc()
 	if r.Error != "" {
-		d.link.noisy.warn("command "+string(r.Status), "error", r.Error)
+		d.log.seldom("command "+string(r.Status), "error", r.Error)
 	}
 	limit := maxResults
 	if r.Status == statusInvalid || r.Status == statusNotSent {
 		limit = floodResults
 	}
-	d.link.uplink.publishResult(device, r, limit)
+	d.results.put(d.topics.of(device, "result"), r, limit)
 }
 
 func (d *dispatcher) isStopping() bool {

@@ -4,9 +4,9 @@
 // Each link has its own port, queue and connection to the broker, since a connection has
 // only one last will:
 //
-//	         ┌─────────┐ ──▶ inbox ──▶ spool.Queue ──▶ ┌────────┐ ──▶ rx
-//	port ◀─▶ │ station │                               │ uplink │ ──▶ status, result
-//	         └─────────┘ ◀──────── dispatcher ◀──────▶ └────────┘ ◀── tx
+//	         ┌─────────┐ ──▶ inbox ──▶ spool.Queue ──▶ publisher ──▶ ┌────────┐ ──▶ rx, status, result
+//	port ◀─▶ │ station │                  ┌──▶ outbox ─────▲         │ uplink │
+//	         └─────────┘ ◀──────── dispatcher ◀───────────────────── └────────┘ ◀── tx
 //
 // The station speaks the link's protocol. It acknowledges a message only once the queue
 // has stored it, and the queue keeps it until the broker has acknowledged it in turn.
@@ -27,14 +27,16 @@ type Gateway struct {
 	log     *slog.Logger
 	spool   *spool.Spool
 	links   []*link
-	metrics *metricsServer // nil unless asked for
-	failed  chan error     // has the first failure that ends the gateway
+	metrics *metricsServer  // nil unless asked for
+	failed  context.Context // its cause is the first failure that ends the gateway
+	fail    context.CancelCauseFunc
 }
 
 // Open opens the spool and the ports, and starts the links. Neither a device nor a
 // broker need be there yet. ctx bounds the opening only.
 func Open(ctx context.Context, site *Site, log *slog.Logger) (*Gateway, error) {
-	g := &Gateway{log: log, failed: make(chan error, 1)}
+	g := &Gateway{log: log}
+	g.failed, g.fail = context.WithCancelCause(context.Background())
 	var err error
 	if g.spool, err = spool.Open(site.spoolDir, log); err != nil {
 		return nil, fmt.Errorf("--spool: %w", err)
@@ -43,7 +45,9 @@ func Open(ctx context.Context, site *Site, log *slog.Logger) (*Gateway, error) {
 	// then does not start.
 	if err := g.prepare(ctx, site); err != nil {
 		for _, l := range g.links {
-			l.abandon()
+			if l.port != nil {
+				_ = l.port.Close() // nothing was written
+			}
 		}
 		g.metrics.close()
 		return nil, errors.Join(err, g.spool.Close())
@@ -52,7 +56,7 @@ func Open(ctx context.Context, site *Site, log *slog.Logger) (*Gateway, error) {
 		log.Warn(warning)
 	}
 	for _, l := range g.links {
-		l.start()
+		l.start(site.brokers, func(cause error) { g.fail(fmt.Errorf("link %s: %w", l.name, cause)) })
 	}
 	g.metrics.serve(g.links, log)
 	return g, nil
@@ -63,7 +67,7 @@ func (g *Gateway) prepare(ctx context.Context, site *Site) (err error) {
 		return fmt.Errorf("--metrics: %w", err)
 	}
 	for _, settings := range site.links {
-		l, err := newLink(settings, site, g)
+		l, err := newLink(settings, g.spool, g.log)
 		if err != nil {
 			return fmt.Errorf("--spool: link %s: %w", settings.name, err)
 		}
@@ -76,7 +80,10 @@ func (g *Gateway) prepare(ctx context.Context, site *Site) (err error) {
 	for name, count := range unclaimed {
 		g.log.Warn("the spool has messages of a link that is not configured; they stay until it is", "link", name, "messages", count)
 	}
-	return g.eachLink(func(l *link) error { return l.openPort(ctx) })
+	return g.eachLink(func(l *link) (err error) {
+		l.port, err = openPort(ctx, l.line.endpoint)
+		return err
+	})
 }
 
 // eachLink does something to all the links at once, so that a slow one delays no other.
@@ -94,19 +101,13 @@ func (g *Gateway) eachLink(do func(*link) error) error {
 	return errors.Join(errs...)
 }
 
-func (g *Gateway) fail(err error) {
-	select {
-	case g.failed <- err:
-	default:
-	}
-}
-
 // Run returns when ctx ends, or a link fails beyond repair, and the gateway has drained.
 // The error tells of that failure, and of any messages that are lost.
 func (g *Gateway) Run(ctx context.Context) (err error) {
 	select {
 	case <-ctx.Done():
-	case err = <-g.failed:
+	case <-g.failed.Done():
+		err = context.Cause(g.failed)
 	}
 	g.log.Info("stopping")
 	err = errors.Join(err, g.eachLink((*link).stop))

@@ -27,9 +27,12 @@ const (
 
 // inbox turns what devices send into the records that are published, and queues them.
 type inbox struct {
-	link      *link
+	p         *catalog.Protocol
+	queue     *spool.Queue
+	hasBroker func() bool
 	run       string // starts each id, to set it apart from those of other runs
 	described bool
+	lastRun   map[string]spool.Mark // each device's last message before a crash
 	life      context.Context
 	giveUp    context.CancelFunc // on a disk that does not take the last messages
 
@@ -37,17 +40,16 @@ type inbox struct {
 	duplicates atomic.Int64 // of messages that the last run stored
 	unstored   atomic.Int64
 
-	mu      sync.Mutex
-	body    []byte
-	lastRun map[string]spool.Mark // each device's last message before a crash
+	mu   sync.Mutex
+	body []byte
 }
 
-func newInbox(l *link, marks []spool.Mark) *inbox {
+func newInbox(p *catalog.Protocol, queue *spool.Queue, marks []spool.Mark, hasBroker func() bool) *inbox {
 	var run [8]byte
 	_, _ = rand.Read(run[:]) // it cannot fail
 	in := &inbox{
-		link: l, run: fmt.Sprintf("%x", run), lastRun: map[string]spool.Mark{},
-		described: len(l.p.Description().Messages) > 0,
+		p: p, queue: queue, hasBroker: hasBroker, run: fmt.Sprintf("%x", run), lastRun: map[string]spool.Mark{},
+		described: len(p.Description().Messages) > 0,
 	}
 	in.life, in.giveUp = context.WithCancel(context.Background())
 	for _, mark := range marks {
@@ -58,38 +60,31 @@ func newInbox(l *link, marks []spool.Mark) *inbox {
 
 // takeFrame queues a frame that is a message by itself.
 func (in *inbox) takeFrame(f catalog.Frame) {
-	in.add("", f.Payload(), report.FrameMembers(in.link.p, f), f.Reading(), nil)
+	in.add("", f.Payload(), report.FrameMembers(in.p, f), f.Reading(), nil)
 }
 
 // take queues a message, and returns its number in the queue, or 0 if it was left out.
 func (in *inbox) take(d arq.Delivery) uint64 {
 	var device string
 	var members []byte
-	if d.From.Present() && in.link.hasAddresses() {
+	if d.From.Present() && in.p.Limits().Addr > 0 {
 		device = deviceName(d.From)
 		members = append([]byte(`,"from":`), device...)
 	}
 	var mark *spool.Mark
 	if d.Acknowledged {
 		mark = new(spool.MarkOf(device, d.Seq, d.Payload))
-		if d.Unprimed && in.storedByLastRun(*mark) {
+		if last, ok := in.lastRun[device]; d.Unprimed && ok && last == *mark {
 			in.duplicates.Add(1)
 			return 0
 		}
 	}
 	var reading catalog.Reading
 	if in.described {
-		addresses := catalog.Wrap(in.link.p, ken.Frame{From: d.From, To: d.To}).Values() // none, unless the protocol is KEN
-		reading, _ = in.link.p.Read(addresses, d.Payload)                                // the values are a frame's own
+		addresses := catalog.Wrap(in.p, ken.Frame{From: d.From, To: d.To}).Values() // none, unless the protocol is KEN
+		reading, _ = in.p.Read(addresses, d.Payload)                                // the values are a frame's own
 	}
 	return in.add(device, d.Payload, members, reading, mark)
-}
-
-func (in *inbox) storedByLastRun(mark spool.Mark) bool {
-	in.mu.Lock()
-	defer in.mu.Unlock()
-	last, ok := in.lastRun[mark.Device]
-	return ok && last == mark
 }
 
 func (in *inbox) add(device string, payload, members []byte, reading catalog.Reading, mark *spool.Mark) uint64 {
@@ -104,12 +99,12 @@ func (in *inbox) add(device string, payload, members []byte, reading catalog.Rea
 	b = append(b, '}')
 	in.body = b
 
-	number, err := in.link.queue.Add(in.life, spool.Message{Device: device, Body: in.body}, mark)
+	number, err := in.queue.Add(in.life, spool.Message{Device: device, Body: in.body}, mark)
 	if err != nil {
 		in.unstored.Add(1)
 	}
-	if count%pauseEvery == 0 && in.link.queue.Behind() {
-		in.link.uplink.awaitPublished(pauseEvery, maxPause)
+	if count%pauseEvery == 0 && in.hasBroker() {
+		in.queue.AwaitProgress(pauseEvery, maxPause)
 	}
 	return number
 }

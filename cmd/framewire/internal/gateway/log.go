@@ -10,10 +10,9 @@ import (
 // logInterval is the least time between two lines with the same message.
 const logInterval = 10 * time.Second
 
-// throttledLog keeps a noisy line or a flood from filling the log. The metrics count
-// what it leaves out.
-type throttledLog struct {
-	log *slog.Logger
+// linkLog is the log of one link.
+type linkLog struct {
+	*slog.Logger
 
 	mu    sync.Mutex
 	lines map[string]throttledLine // by message, of which the code has a few
@@ -24,11 +23,9 @@ type throttledLine struct {
 	skipped  int
 }
 
-func newThrottledLog(log *slog.Logger) *throttledLog {
-	return &throttledLog{log: log, lines: map[string]throttledLine{}}
-}
-
-func (t *throttledLog) warn(message, key, value string) {
+// seldom warns of what a device or a client can cause at any rate, and keeps a noisy line
+// or a flood from filling the log. The metrics count what it leaves out.
+func (t *linkLog) seldom(message, key, value string) {
 	t.mu.Lock()
 	last := t.lines[message]
 	due := time.Since(last.loggedAt) >= logInterval
@@ -45,5 +42,5 @@ func (t *throttledLog) warn(message, key, value string) {
 	if last.skipped > 0 {
 		attrs = append(attrs, slog.Int("more_since_last_line", last.skipped))
 	}
-	t.log.LogAttrs(context.Background(), slog.LevelWarn, message, attrs...)
+	t.LogAttrs(context.Background(), slog.LevelWarn, message, attrs...)
 }

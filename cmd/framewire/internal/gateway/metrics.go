@@ -116,18 +116,17 @@ func (c linkCollector) Describe(descs chan<- *prometheus.Desc) {
 // Collect implements prometheus.Collector.
 func (c linkCollector) Collect(metrics chan<- prometheus.Metric) {
 	for _, l := range c {
-		scrape{l, metrics}.collect()
+		scrape{l.name, metrics}.collect(l)
 	}
 }
 
 // scrape sends the metrics of one link.
 type scrape struct {
-	link    *link
+	link    string
 	metrics chan<- prometheus.Metric
 }
 
-func (s scrape) collect() {
-	l := s.link
+func (s scrape) collect(l *link) {
 	station, queue := l.station.stats(), l.queue.Stats()
 	wire, damage := station.wire, station.wire.DamagedByKind
 	s.counters("frames_total", "Intact frames on the port.", "direction", map[string]int64{"in": wire.FramesIn, "out": wire.FramesOut})
@@ -141,15 +140,15 @@ func (s scrape) collect() {
 		"in": station.duplicates + l.inbox.duplicates.Load(), "out": station.retransmitted,
 	})
 	s.counters("messages_total", "Messages from devices, and those that the broker has acknowledged.", "stage", map[string]int64{
-		"received": l.inbox.received.Load(), "published": l.uplink.published.Load(),
+		"received": l.inbox.received.Load(), "published": l.publisher.published.Load(),
 	})
 	s.counters("dropped_total", "Messages, frames and results that were not passed on.", "reason", map[string]int64{
 		"spool-full": queue.Dropped, "incomplete": station.incomplete, "unusable": station.unusable,
-		"other-address": station.forOthers, "result": l.uplink.resultsDropped.Load(),
+		"other-address": station.forOthers, "result": l.publisher.results.dropped.Load(),
 	})
 	s.single("broker_connections_total", "Connections made to a broker.", prometheus.CounterValue, l.uplink.connections.Load())
-	s.flag("broker_connected", "1 while the link has a broker.", l.uplink.connected.Load())
-	s.flag("port_connected", "1 while the port has its device.", l.portUp.Load())
+	s.flag("broker_connected", "1 while the link has a broker.", l.publisher.connected.Load())
+	s.flag("port_connected", "1 while the port has its device.", l.port.up.Load())
 	s.flag("spool_full", "1 while the link's part of the spool is full, or cannot be written.", l.queue.Full())
 	s.single("spool_messages", "Messages that wait for the broker.", prometheus.GaugeValue, queue.Messages)
 	s.single("spool_bytes", "Size of the messages that wait for the broker.", prometheus.GaugeValue, queue.Bytes)
@@ -159,7 +158,7 @@ func (s scrape) collect() {
 }
 
 func (s scrape) desc(name, help string, labels ...string) *prometheus.Desc {
-	return prometheus.NewDesc("framewire_"+name, help, labels, prometheus.Labels{"link": s.link.name})
+	return prometheus.NewDesc("framewire_"+name, help, labels, prometheus.Labels{"link": s.link})
 }
 
 func (s scrape) counters(name, help, label string, counts map[string]int64) {

@@ -10,7 +10,6 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/broker"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
@@ -35,16 +34,12 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 type LinkOptions struct {
 	Endpoint string
 
-	name, prefix, addr        string
-	expire                    time.Duration
-	inFlight                  int
-	spoolSize                 byteSize
-	readOnly, plain, reliable bool
-	halfDuplex                bool
-	proto                     proto.Options
-	node                      node.Options
-	ralink                    arq.RALinkConfig
-	gaps                      endpoint.Options
+	linkSettings // as far as flags give them as they are
+	prefix, addr string
+	reliable     bool
+	proto        proto.Options
+	node         node.Options
+	gaps         endpoint.Options
 }
 
 // Register adds the flags.
@@ -53,15 +48,15 @@ func (o *LinkOptions) Register(flags *pflag.FlagSet) {
 	flags.StringVar(&o.prefix, "prefix", "framewire", "`topic` under which the link's name stands")
 	flags.StringVar(&o.addr, "addr", "", "KEN: the gateway's `address`; frames for others are ignored (default: answer for all)")
 	flags.DurationVar(&o.expire, "expire", 5*time.Second, "give up a command this long after it came")
-	flags.BoolVar(&o.readOnly, "read-only", false, "take no commands")
-	flags.Var(&o.spoolSize, "spool-size", "most `bytes` of a link's messages that wait for the broker, as in 500kB or 1GiB (default 64MiB; 16MiB without --spool)")
-	flags.IntVar(&o.inFlight, "in-flight", windowMessages, "most `messages` that await the broker's acknowledgement; 1 keeps their order whatever a cluster does")
-	flags.BoolVar(&o.plain, "plain", false, "publish every frame, acknowledge none, and send each command once, for a device that does not acknowledge")
+	flags.BoolVar(&o.line.readOnly, "read-only", false, "take no commands")
+	flags.Var((*byteSize)(&o.queueSize), "spool-size", "most `bytes` of a link's messages that wait for the broker, as in 500kB or 1GiB (default 64MiB; 16MiB without --spool)")
+	flags.IntVar(&o.publishing.mostInFlight, "in-flight", windowMessages, "most `messages` that await the broker's acknowledgement; 1 keeps their order whatever a cluster does")
+	flags.BoolVar(&o.line.plain, "plain", false, "publish every frame, acknowledge none, and send each command once, for a device that does not acknowledge")
 	flags.BoolVar(&o.reliable, "reliable", false, "slip, cobs, hdlc: the device acknowledges packets, as listen does")
-	flags.BoolVar(&o.halfDuplex, "half-duplex", false, "KEN: keep to one transaction at a time, as RS-485 needs")
+	flags.BoolVar(&o.line.halfDuplex, "half-duplex", false, "KEN: keep to one transaction at a time, as RS-485 needs")
 	o.proto.Register(flags)
 	o.node.Register(flags)
-	node.RegisterRALink(flags, &o.ralink)
+	node.RegisterRALink(flags, &o.line.ralink)
 	o.gaps.RegisterIdleGap(flags)
 	o.gaps.RegisterFrameGap(flags)
 }

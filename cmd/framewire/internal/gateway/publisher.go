@@ -2,7 +2,10 @@ package gateway
 
 import (
 	"cmp"
+	"context"
+	"encoding/json"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/broker"
@@ -18,7 +21,13 @@ const (
 	ackTimeout = 30 * time.Second
 )
 
-// publisher feeds one session. The broker takes a connection's messages in order, and a
+// The values of the status topic.
+const (
+	online  = "online"
+	offline = "offline"
+)
+
+// publisher feeds one session after another. The broker takes a connection's messages in order, and a
 // new session starts again at the oldest that was not acknowledged. So a subscriber may
 // see a message twice, but never sees one for the first time out of order.
 //
@@ -27,18 +36,34 @@ const (
 // then be stored ahead of those that were lost. So, as in TCP, the acknowledgements are the
 // clock: a message joins others in flight only at the moment when one is acknowledged.
 type publisher struct {
-	*uplink
+	publishing
+	topics  topics
+	queue   *spool.Queue
+	results *outbox
+	port    *port
+	log     *linkLog
+	fail    func(error)
+
+	draining   chan struct{} // closed when nothing more will come
+	connected  atomic.Bool
+	statusSeen atomic.Pointer[string] // the latest that the broker sent back to us
+	published  atomic.Int64
+
+	window
+}
+
+// window is what one session has under way.
+type window struct {
 	session *broker.Session
 
 	inFlight      []flight // oldest first
 	inFlightBytes int
 	ackedAt       time.Time // when the oldest became the oldest
 
-	status   string          // the latest that this session published
-	results  int             // how many of the uplink's results are in flight
-	messages int             // and how many of the queue's messages
-	ahead    []spool.Message // read from the queue, and not yet published
-	last     uint64          // the number of the latest that was read
+	status            string          // the latest that this session published
+	replies, messages int             // how many of those in flight are results, and are from the queue
+	ahead             []spool.Message // read from the queue, and not yet published
+	last              uint64          // the number of the latest that was read
 }
 
 // flight is a message that awaits the broker's acknowledgement.
@@ -58,12 +83,23 @@ const (
 )
 
 // run returns why the session must end, or nil once it has drained the link.
-func (p *publisher) run() error {
+func (p *publisher) run(ctx context.Context, session *broker.Session) (err error) {
+	p.window = window{session: session}
+	p.connected.Store(true)
+	defer p.connected.Store(false)
+	err = p.feed(ctx)
+	if size := p.largestInFlight(); err != nil && size > 0 {
+		err = fmt.Errorf("%w; the largest message that it had not acknowledged has %d bytes", err, size)
+	}
+	return err
+}
+
+func (p *publisher) feed(ctx context.Context) error {
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	p.statusSeen.Store(nil)
-	for {
-		draining := p.draining.Load() // read first, so that fill sees all that came before it
+	for drain := p.draining; ; {
+		draining := isClosed(p.draining) // read first, so that fill sees all that came before it
 		acknowledged, err := p.settle()
 		if err == nil {
 			err = p.fill(draining, acknowledged)
@@ -86,8 +122,11 @@ func (p *publisher) run() error {
 		}
 		select {
 		case <-oldest:
-		case <-p.wake:
-		case <-p.link.queue.Ready():
+		case <-drain:
+			drain = nil
+		case <-p.port.changed:
+		case <-p.results.ready:
+		case <-p.queue.Ready():
 		case <-tick.C:
 			if err := p.checkUp(); err != nil {
 				return err
@@ -95,8 +134,8 @@ func (p *publisher) run() error {
 		case <-p.session.Lost():
 			_, _ = p.settle() // what was acknowledged need not be repeated
 			return p.session.Err()
-		case <-p.life.Done():
-			return p.life.Err()
+		case <-ctx.Done():
+			return ctx.Err()
 		}
 	}
 }
@@ -106,15 +145,15 @@ func (p *publisher) run() error {
 func (p *publisher) settle() (acknowledged bool, err error) {
 	var last uint64
 	var messages int64
-	for len(p.inFlight) > 0 && isDone(p.inFlight[0].receipt) {
+	for len(p.inFlight) > 0 && isClosed(p.inFlight[0].receipt.Done()) {
 		f := p.inFlight[0]
 		if err = f.receipt.Error(); err != nil {
 			break
 		}
 		switch f.kind {
 		case flightResult:
-			p.results--
-			p.resultPublished()
+			p.replies--
+			p.results.removeOldest()
 		case flightMessage:
 			last = f.number
 			messages++
@@ -123,16 +162,15 @@ func (p *publisher) settle() (acknowledged bool, err error) {
 		p.inFlight, p.inFlightBytes, p.ackedAt = p.inFlight[1:], p.inFlightBytes-f.size, time.Now()
 	}
 	if messages > 0 {
-		p.link.queue.Published(last)
+		p.queue.Published(last)
 		p.published.Add(messages)
-		signal(p.progress)
 	}
 	return messages > 0, err
 }
 
-func isDone(r broker.Receipt) bool {
+func isClosed(c <-chan struct{}) bool {
 	select {
-	case <-r.Done():
+	case <-c:
 		return true
 	default:
 		return false
@@ -142,7 +180,7 @@ func isDone(r broker.Receipt) bool {
 // fill publishes all that the window has room for.
 func (p *publisher) fill(draining, acknowledged bool) error {
 	status := offline
-	if p.link.portUp.Load() {
+	if p.port.up.Load() {
 		status = online
 	}
 	if status != p.status && !draining {
@@ -154,7 +192,7 @@ func (p *publisher) fill(draining, acknowledged bool) error {
 	// At any other moment, a message leaves only if none is in flight.
 	mostMessages := 1
 	if acknowledged {
-		mostMessages = p.link.inFlight
+		mostMessages = p.mostInFlight
 	}
 	// Results and messages take turns, so that a flood of either leaves room for the other.
 	for more := true; more && len(p.inFlight) < windowMessages && p.inFlightBytes < windowBytes; {
@@ -174,16 +212,17 @@ func (p *publisher) fill(draining, acknowledged bool) error {
 func (p *publisher) publishStatus(status string) error {
 	p.status = status
 	p.statusSeen.Store(nil)
-	return p.publish(flight{kind: flightStatus}, p.link.topics.status(), []byte(status))
+	return p.publish(flight{kind: flightStatus}, p.topics.status(), []byte(status))
 }
 
 func (p *publisher) publishNextResult() (found bool, err error) {
-	r, found := p.resultAt(p.results)
+	r, found := p.results.at(p.replies)
 	if !found {
 		return false, nil
 	}
-	p.results++
-	return true, p.publish(flight{kind: flightResult}, r.topic, r.body)
+	p.replies++
+	body, _ := json.Marshal(r.result) // its id was parsed as JSON
+	return true, p.publish(flight{kind: flightResult}, r.topic, body)
 }
 
 func (p *publisher) publishNextMessage(mostInFlight int) (found bool, err error) {
@@ -191,8 +230,8 @@ func (p *publisher) publishNextMessage(mostInFlight int) (found bool, err error)
 		return false, nil
 	}
 	if len(p.ahead) == 0 {
-		if p.ahead, err = p.link.queue.After(p.last, windowMessages); err != nil {
-			p.link.fail(fmt.Errorf("reading the spool: %w", err))
+		if p.ahead, err = p.queue.After(p.last, windowMessages); err != nil {
+			p.fail(fmt.Errorf("reading the spool: %w", err))
 			return false, err
 		}
 	}
@@ -202,7 +241,7 @@ func (p *publisher) publishNextMessage(mostInFlight int) (found bool, err error)
 	m := p.ahead[0]
 	p.ahead, p.last = p.ahead[1:], m.Number
 	p.messages++
-	return true, p.publish(flight{kind: flightMessage, number: m.Number}, p.link.topics.of(m.Device, "rx"), m.Body)
+	return true, p.publish(flight{kind: flightMessage, number: m.Number}, p.topics.of(m.Device, "rx"), m.Body)
 }
 
 func (p *publisher) publish(f flight, topic string, body []byte) (err error) {
@@ -239,4 +278,11 @@ func (p *publisher) checkUp() error {
 		return p.publishStatus(p.status)
 	}
 	return nil
+}
+
+func signal(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
 }

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"strings"
+	"sync"
+	"sync/atomic"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/stream"
@@ -83,4 +85,54 @@ func (m *memo) put(key commandKey, r result) {
 		delete(m.results, m.order[0])
 		m.order = m.order[1:]
 	}
+}
+
+// maxResults bounds the results that wait for the broker. Those that a client can cause at
+// any rate, with bad commands, too many or repeats, may take only half of that, so that a
+// flood cannot crowd out the others.
+const (
+	maxResults   = 1 << 15
+	floodResults = maxResults / 2
+)
+
+// outbox holds results until the broker has them.
+type outbox struct {
+	ready   chan struct{} // signalled when there is a new one
+	dropped atomic.Int64
+
+	mu      sync.Mutex
+	waiting []outgoing
+}
+
+type outgoing struct {
+	topic string
+	result
+}
+
+// put queues a result, unless limit of them are waiting.
+func (o *outbox) put(topic string, r result, limit int) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if len(o.waiting) >= limit {
+		o.dropped.Add(1)
+		return
+	}
+	o.waiting = append(o.waiting, outgoing{topic, r})
+	signal(o.ready)
+}
+
+// at returns a waiting result, from 0 for the oldest.
+func (o *outbox) at(i int) (r outgoing, ok bool) {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	if i >= len(o.waiting) {
+		return r, false
+	}
+	return o.waiting[i], true
+}
+
+func (o *outbox) removeOldest() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.waiting[0], o.waiting = outgoing{}, o.waiting[1:]
 }

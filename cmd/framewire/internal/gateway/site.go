@@ -44,19 +44,30 @@ type Site struct {
 
 // linkSettings are a link's checked options.
 type linkSettings struct {
-	name, endpoint string
-	topics         topics
-	p              *catalog.Protocol
-	addr           ken.Num
-	expire         time.Duration
-	queueSize      int64
-	inFlight       int
-	stream         stream.Config
-	ralink         arq.RALinkConfig
+	name       string
+	topics     topics
+	expire     time.Duration
+	queueSize  int64
+	line       lineSettings
+	session    broker.SessionConfig
+	publishing publishing
+}
+
+// lineSettings say how the gateway speaks on its port.
+type lineSettings struct {
+	endpoint string
+	p        *catalog.Protocol
+	addr     ken.Num
+	stream   stream.Config
+	ralink   arq.RALinkConfig
 	// plan is nil for a link that acknowledges nothing.
 	plan                        *node.Plan
 	readOnly, plain, halfDuplex bool
+	getenv                      func(string) string
 }
+
+// publishing says what the broker can take.
+type publishing struct{ mostInFlight int }
 
 // Site checks the options of the whole gateway. Add its links next.
 func (o *Options) Site(getenv func(string) string) (site *Site, err error) {
@@ -88,33 +99,38 @@ func (s *Site) Logger(w io.Writer) *slog.Logger {
 
 // Add checks a link's options, and adds the link.
 func (s *Site) Add(o *LinkOptions) (err error) {
-	l := &linkSettings{
-		name: o.name, endpoint: o.Endpoint, expire: o.expire, stream: o.gaps.StreamConfig(), ralink: o.ralink,
-		readOnly: o.readOnly, plain: o.plain, halfDuplex: o.halfDuplex, queueSize: queueInMemory, inFlight: o.inFlight,
-	}
+	l := new(o.linkSettings)
+	line := &l.line
+	line.endpoint, line.stream, line.getenv = o.Endpoint, o.gaps.StreamConfig(), s.getenv
 	if s.spoolDir != "" {
-		l.queueSize = queueOnDisk
+		l.queueSize = cmp.Or(l.queueSize, queueOnDisk)
 	}
-	l.queueSize = cmp.Or(int64(o.spoolSize), l.queueSize)
-	if l.p, err = o.proto.Protocol(); err != nil {
+	l.queueSize = cmp.Or(l.queueSize, queueInMemory)
+	if line.p, err = o.proto.Protocol(); err != nil {
 		return err
 	}
 	if l.topics, err = newTopics(o.prefix, o.name); err != nil {
 		return err
 	}
-	if l.addr, err = proto.Address(l.p, "--addr", o.addr); err != nil {
+	if line.addr, err = proto.Address(line.p, "--addr", o.addr); err != nil {
 		return err
 	}
-	if err := cmp.Or(o.check(l.p), s.checkUnique(l)); err != nil {
+	l.session = broker.SessionConfig{
+		ClientID: l.topics.clientID, WillTopic: l.topics.status(), Will: offline, MaxPayload: maxCommand(line.p), PingInterval: 5 * time.Second,
+	}
+	if !line.readOnly {
+		l.session.PingInterval = min(max(l.expire/5, time.Second), l.session.PingInterval)
+	}
+	if err := cmp.Or(o.check(line.p), s.checkUnique(l)); err != nil {
 		return err
 	}
-	if proto.Acknowledged(l.p) && !o.plain {
-		if err := l.makePlan(o); err != nil {
+	if proto.Acknowledged(line.p) && !line.plain {
+		if err := line.makePlan(o); err != nil {
 			return err
 		}
 	}
-	if proto.Carries[ken.Frame](l.p) {
-		s.warnings = append(s.warnings, report.UnseenKeys(l.p)...)
+	if proto.Addressed(line.p) {
+		s.warnings = append(s.warnings, report.UnseenKeys(line.p)...)
 	}
 	s.links = append(s.links, l)
 	return nil
@@ -130,22 +146,22 @@ func (o *LinkOptions) check(p *catalog.Protocol) error {
 		return errors.New("the endpoint is the device's port or socket; give the broker's URL with --broker")
 	case o.expire < minExpire || o.expire > maxExpire:
 		return fmt.Errorf("--expire is %v; the range is %v to 24h", o.expire, minExpire)
-	case o.inFlight < 1 || o.inFlight > windowMessages:
-		return fmt.Errorf("--in-flight is %d; the range is 1 to %d", o.inFlight, windowMessages)
+	case o.publishing.mostInFlight < 1 || o.publishing.mostInFlight > windowMessages:
+		return fmt.Errorf("--in-flight is %d; the range is 1 to %d", o.publishing.mostInFlight, windowMessages)
 	case o.gaps.FrameGap < 0:
 		return errors.New("--frame-gap cannot be negative")
-	case o.plain && o.reliable:
+	case o.line.plain && o.reliable:
 		return fmt.Errorf(leftOut, "--reliable")
-	case o.plain && o.halfDuplex:
+	case o.line.plain && o.line.halfDuplex:
 		return fmt.Errorf(leftOut, "--half-duplex")
-	case o.plain && o.node.Given() != "":
+	case o.line.plain && o.node.Given() != "":
 		return fmt.Errorf(leftOut, o.node.Given())
-	case o.halfDuplex && !proto.AcknowledgedKEN(p):
+	case o.line.halfDuplex && !proto.AcknowledgedKEN(p):
 		return proto.Require(p, proto.AcknowledgedKEN, "--half-duplex")
 	case o.reliable && !proto.Acknowledged(p):
 		return proto.Require(p, proto.Acknowledged, "--reliable")
 	}
-	return cmp.Or(o.node.Check(p), node.CheckRALink(p, o.ralink))
+	return cmp.Or(o.node.Check(p), node.CheckRALink(p, o.line.ralink))
 }
 
 func (s *Site) checkUnique(l *linkSettings) error {
@@ -153,14 +169,20 @@ func (s *Site) checkUnique(l *linkSettings) error {
 		switch {
 		case other.name == l.name:
 			return fmt.Errorf("two links have the name %s", l.name)
-		case other.endpoint == l.endpoint && !makesNewEndpoint(l.endpoint):
-			return fmt.Errorf("link %s has the endpoint %s too", other.name, l.endpoint)
+		case other.line.endpoint == l.line.endpoint && !makesNewEndpoint(l.line.endpoint):
+			return fmt.Errorf("link %s has the endpoint %s too", other.name, l.line.endpoint)
 		}
 	}
 	return nil
 }
 
-func (l *linkSettings) makePlan(o *LinkOptions) (err error) {
+// makesNewEndpoint reports whether each opening of an endpoint gives another.
+func makesNewEndpoint(name string) bool {
+	place, _, _ := strings.Cut(name, "?")
+	return place == "pty" || strings.HasSuffix(place, ":0")
+}
+
+func (l *lineSettings) makePlan(o *LinkOptions) (err error) {
 	if l.plan, err = o.node.Plan(l.p, node.Listener, l.addr, 0); err != nil {
 		return err
 	}
@@ -172,18 +194,15 @@ func (l *linkSettings) makePlan(o *LinkOptions) (err error) {
 		l.plan.BusyTimeout = o.expire * 3 / 4
 	}
 	for _, m := range l.p.Description().Messages {
-		if _, byReceiver := m.Match["to"]; byReceiver && l.addr.Int() == 0 && proto.Carries[ken.Frame](l.p) {
+		if _, byReceiver := m.Match["to"]; byReceiver && l.addr.Int() == 0 && proto.Addressed(l.p) {
 			return fmt.Errorf(`message %s matches on "to", so the gateway needs an address of its own; add --addr`, m.Name)
 		}
 	}
 	return nil
 }
 
-// hasAddresses reports whether the link's topics name devices.
-func (l *linkSettings) hasAddresses() bool { return l.p.Limits().Addr > 0 }
-
 // highestAddress returns that of a device which a command can reach.
-func (l *linkSettings) highestAddress() int {
+func (l *lineSettings) highestAddress() int {
 	if l.plan != nil {
 		return l.plan.Limits.Addr
 	}

@@ -2,12 +2,15 @@ package gateway
 
 import (
 	"context"
+	"errors"
+	"io"
+	"sync"
 	"time"
 
 	"github.com/framewire-go/framewire/arq"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers/ken"
-	"github.com/framewire-go/framewire/framers/ralink"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -48,17 +51,67 @@ func (s *stationStats) add(conn arq.Stats) {
 	s.unusable += conn.Dropped
 }
 
-// openStation is called with the link's mu held, so the queue's next change finds the station.
-func openStation(l *link) station {
+// openStation starts the one that the protocol's way of answering calls for.
+func openStation(p *post, port io.ReadWriter) station {
 	switch {
-	case l.plan != nil && proto.Carries[ken.Frame](l.p):
-		return openBus(l)
-	case l.plan != nil:
-		return openPair(l)
-	case proto.Carries[ralink.Frame](l.p) && !l.plain:
-		return openRALink(l)
+	case p.plan != nil && proto.Addressed(p.p):
+		return openBus(p, port)
+	case p.plan != nil:
+		return openPair(p, port)
+	case node.AnswersDamage(p.p) && !p.plain:
+		return openRALink(p, port)
 	}
-	return openPlain(l)
+	return openPlain(p, port)
+}
+
+// post is what every station works with. It has the methods of one that acknowledges nothing.
+type post struct {
+	lineSettings
+	inbox   *inbox
+	log     *linkLog
+	fail    func(error)
+	wire    func() stream.Stats // see watch
+	workers sync.WaitGroup
+}
+
+func (p *post) setBusy(bool)        {}
+func (p *post) stats() stationStats { return stationStats{wire: p.wire()} }
+
+// watch logs what a link has to tell, until it ends. wire counts the frames at its bottom.
+func (p *post) watch(events <-chan stream.Event, wire func() stream.Stats) {
+	p.wire = wire
+	other := node.Mismatch{Protocol: p.p}
+	p.workers.Go(func() {
+		for e := range events {
+			switch e.Kind {
+			case stream.Damaged:
+				p.log.seldom("damaged input", "error", e.Err.Error())
+			case stream.Notice:
+				p.log.seldom("protocol", "notice", e.Err.Error())
+			}
+			if hint := other.Hint(e, wire); hint != "" {
+				p.log.Warn(hint)
+			}
+		}
+	})
+}
+
+// takePackets gives the inbox all that comes on a link of bare payloads.
+func (p *post) takePackets(link stream.Link[[]byte]) {
+	p.workers.Go(func() {
+		for payload := range link.Frames() {
+			p.inbox.take(arq.Delivery{Message: arq.Message{Payload: payload}})
+		}
+		p.ended(link.Err())
+	})
+}
+
+// ended hears that a stage has ended. The port reconnects by itself, so unless we closed
+// the stage, nothing will repair it.
+func (p *post) ended(cause error) {
+	if cause != nil && !errors.Is(cause, stream.ErrClosed) {
+		p.fail(cause)
+	}
 }
 
 // The time that a closing station gives to reading what waits in the port, and then to
@@ -74,7 +127,7 @@ const readerLag = 20 * time.Millisecond
 // catchUp waits until what has reached the port has passed through a link's stages. A
 // reader that has long been idle counts as caught up even if bytes have just come. So we
 // go on until it has found none for readerLag.
-func (l *link) catchUp(info stream.Info) {
+func (p *post) catchUp(info stream.Info) {
 	ctx, cancel := context.WithTimeout(context.Background(), lastRead)
 	defer cancel()
 	for ctx.Err() == nil {
@@ -85,5 +138,5 @@ func (l *link) catchUp(info stream.Info) {
 		}
 	}
 	// A device that never pauses must be cut off somewhere.
-	l.noisy.warn("stopped reading the port while input was still coming", "after", lastRead.String())
+	p.log.seldom("stopped reading the port while input was still coming", "after", lastRead.String())
 }

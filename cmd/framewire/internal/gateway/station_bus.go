@@ -2,8 +2,8 @@ package gateway
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"io"
 	"maps"
 	"slices"
 	"sync"
@@ -23,12 +23,10 @@ const broadcastLane = -1
 // busStation serves the devices of a KEN link. Each has its own view of a mux, and its
 // own ARQ, so that a dead one delays no other.
 type busStation struct {
-	link      *link
+	*post
 	local     int
-	wire      *stream.Conn[ken.Frame]
 	addresses *addressing
 	mux       *mux.Mux
-	workers   sync.WaitGroup
 
 	mu      sync.Mutex
 	devices map[int]*busDevice // by address; 0 is the device without one
@@ -41,18 +39,16 @@ type busDevice struct {
 	peer *mux.Peer
 }
 
-func openBus(l *link) *busStation {
-	framer, _ := catalog.Typed[ken.Frame](l.p)
-	s := &busStation{
-		link: l, local: l.addr.Int(), wire: stream.OpenWith(l.port, framer, l.stream),
-		addresses: newAddressing(l.addr.Int()), devices: map[int]*busDevice{}, busy: l.queue.Full(),
-	}
+func openBus(p *post, port io.ReadWriter) *busStation {
+	framer, _ := catalog.Typed[ken.Frame](p.p)
+	frames := stream.OpenWith(port, framer, p.stream)
+	s := &busStation{post: p, local: p.addr.Int(), addresses: newAddressing(p.addr.Int()), devices: map[int]*busDevice{}, busy: p.inbox.queue.Full()}
 	s.mu.Lock() // the first frame may come before the mux is made
 	defer s.mu.Unlock()
-	admitted := stream.Map(s.wire, stream.Codec[ken.Frame, ken.Frame]{Decode: s.admit, Encode: s.addresses.outgoing})
-	s.mux = mux.NewWith(admitted, mux.Config{HalfDuplex: l.halfDuplex, Queue: deviceQueue})
+	admitted := stream.Map(frames, stream.Codec[ken.Frame, ken.Frame]{Decode: s.admit, Encode: s.addresses.outgoing})
+	s.mux = mux.NewWith(admitted, mux.Config{HalfDuplex: p.halfDuplex, Queue: deviceQueue})
 	s.find(0) // a mux reads nothing until it has a view
-	s.workers.Go(func() { l.logEvents(s.mux.Events(), s.wire.Stats) })
+	s.watch(s.mux.Events(), frames.Stats)
 	return s
 }
 
@@ -84,12 +80,12 @@ func (s *busStation) find(addr int) *busDevice {
 		return d
 	}
 	d := &busDevice{peer: s.mux.Peer(s.local, addr)}
-	d.device = newDevice(s.link, ken.N(addr), s.busy, func(plan *node.Plan) *arq.Conn { return plan.OpenPeer(d.peer) })
+	d.device = newDevice(s.post, ken.N(addr), s.busy, func(plan *node.Plan) *arq.Conn { return plan.OpenPeer(d.peer) })
 	s.devices[addr] = d
 	s.workers.Go(func() {
 		for e := range d.conn.Events() {
 			if e.Kind == stream.Notice {
-				s.link.noisy.warn("device", "notice", fmt.Sprintf("address %d: %v", addr, e.Err))
+				s.log.seldom("device", "notice", fmt.Sprintf("address %d: %v", addr, e.Err))
 			}
 		}
 	})
@@ -105,39 +101,35 @@ func (s *busStation) all() []*busDevice {
 // isBroadcast reports whether a command's address means every device. KEN-C writes 0 for
 // "no address" too, and that is what it means where the gateway has none either.
 func (s *busStation) isBroadcast(to ken.Num) bool {
-	return to == ken.Broadcast && (s.local != 0 || ken.FormatOf(s.link.p.Limits()) != ken.C)
+	return to == ken.Broadcast && (s.local != 0 || ken.FormatOf(s.p.Limits()) != ken.C)
 }
 
 func (s *busStation) prepare(to ken.Num, c command) (sending, error) {
 	if s.isBroadcast(to) {
-		frames, err := c.split(s.link.p)
-		return sending{lane: broadcastLane, send: func(ctx context.Context) error { return s.broadcast(ctx, frames) }}, err
+		return c.inFrames(s.p, broadcastLane, s.broadcast)
 	}
 	if s.local != 0 && to.Int() == s.local {
 		return sending{}, fmt.Errorf("%d is the gateway's own address", s.local)
 	}
-	d := s.device(to.Int())
-	if d == nil {
-		return sending{}, errors.New("the link is closed")
-	}
-	if node.Acknowledges(s.link.p) {
+	switch d := s.device(to.Int()); {
+	case d == nil:
+		return sending{}, errStopping
+	case node.Acknowledges(s.p):
 		return d.prepare(to.Int(), c)
+	default:
+		return c.inFrames(s.p, to.Int(), func(ctx context.Context, f catalog.Frame) error { return sendKEN(ctx, d.peer, f) })
 	}
-	frames, err := c.split(s.link.p)
-	return sending{lane: to.Int(), send: func(ctx context.Context) error { return sendKEN(ctx, d.peer, frames) }}, err
 }
 
-func (s *busStation) broadcast(ctx context.Context, frames []catalog.Frame) error {
+func (s *busStation) broadcast(ctx context.Context, f catalog.Frame) error {
 	own := s.mux.Node(s.local)
 	defer own.Close()
-	return sendKEN(ctx, own, frames)
+	return sendKEN(ctx, own, f)
 }
 
-func sendKEN(ctx context.Context, view stream.Link[ken.Frame], frames []catalog.Frame) error {
-	return sendAll(frames, func(frame catalog.Frame) error {
-		f, _ := catalog.As[ken.Frame](frame)
-		return view.Send(ctx, f)
-	})
+func sendKEN(ctx context.Context, view stream.Link[ken.Frame], frame catalog.Frame) error {
+	f, _ := catalog.As[ken.Frame](frame)
+	return view.Send(ctx, f)
 }
 
 func (s *busStation) setBusy(busy bool) {
@@ -151,7 +143,7 @@ func (s *busStation) setBusy(busy bool) {
 
 func (s *busStation) stats() stationStats {
 	shared := s.mux.Stats()
-	stats := stationStats{wire: s.wire.Stats(), unusable: shared.Dropped, forOthers: shared.Unclaimed}
+	stats := stationStats{wire: s.wire(), unusable: shared.Dropped, forOthers: shared.Unclaimed}
 	for _, d := range s.all() {
 		stats.add(d.conn.Stats())
 	}
@@ -159,7 +151,7 @@ func (s *busStation) stats() stationStats {
 }
 
 func (s *busStation) close() {
-	s.link.catchUp(s.mux.Info())
+	s.catchUp(s.mux.Info())
 	s.mu.Lock()
 	s.closed = true
 	s.mu.Unlock()

@@ -2,7 +2,7 @@ package gateway
 
 import (
 	"context"
-	"sync"
+	"io"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
@@ -11,25 +11,20 @@ import (
 
 // pairStation serves the one device of a link without addresses: ACE, or a framing of packets.
 type pairStation struct {
-	link    *link
-	node    *node.Node
-	device  *device
-	workers sync.WaitGroup
+	*post
+	node   *node.Node
+	device *device
 }
 
-func openPair(l *link) *pairStation {
-	s := &pairStation{link: l}
-	s.device = newDevice(l, 0, l.queue.Full(), func(plan *node.Plan) *arq.Conn {
-		s.node = plan.Open(context.Background(), l.port, l.stream)
+func openPair(p *post, port io.ReadWriter) *pairStation {
+	s := &pairStation{post: p}
+	s.device = newDevice(p, 0, p.inbox.queue.Full(), func(plan *node.Plan) *arq.Conn {
+		s.node = plan.Open(context.Background(), port, p.stream)
 		return s.node.Conn
 	})
-	s.workers.Go(func() { l.logEvents(s.node.Events(), s.node.Wire) })
+	s.watch(s.node.Events(), s.node.Wire)
 	if plain := s.node.Plain(); plain != nil {
-		s.workers.Go(func() {
-			for packet := range plain.Frames() {
-				l.inbox.take(arq.Delivery{Message: arq.Message{Payload: packet}})
-			}
-		})
+		s.takePackets(plain)
 	}
 	return s
 }
@@ -40,14 +35,13 @@ func (s *pairStation) prepare(_ ken.Num, c command) (sending, error) {
 	if !s.node.PlainPeer() {
 		return s.device.prepare(0, c)
 	}
-	_, err := s.link.p.Append(nil, c.frame)
-	return sending{send: func(ctx context.Context) error { return s.node.Plain().Send(ctx, c.payload) }}, err
+	return c.inPacket(s.p, s.node.Plain())
 }
 
 func (s *pairStation) setBusy(busy bool) { s.node.SetBusy(busy) }
 
 func (s *pairStation) stats() stationStats {
-	stats := stationStats{wire: s.node.Wire()}
+	stats := s.post.stats()
 	stats.add(s.node.Stats())
 	// Damage of no kind is the plain packets that came once the device had sent reliable ones.
 	kinds := stats.wire.DamagedByKind

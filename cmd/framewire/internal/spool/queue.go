@@ -6,12 +6,13 @@ import (
 	"log/slog"
 	"sync"
 	"sync/atomic"
+	"time"
 )
 
 const (
 	// maxStaged is the size of uncommitted records at which Add waits for the disk.
 	maxStaged = 1 << 20
-	// shortBacklog is the most messages that wait in a queue that is not Behind.
+	// shortBacklog is the most messages that wait in a queue whose backlog is not long.
 	shortBacklog = 4096
 )
 
@@ -257,12 +258,19 @@ func (q *Queue) Published(number uint64) {
 	}
 }
 
-// Behind reports whether the backlog is long: thousands of messages, or half the limit.
-func (q *Queue) Behind() bool {
+// AwaitProgress waits until about count more messages have been published, for limit at
+// most, and only while the backlog is long: thousands of messages, or half the queue.
+func (q *Queue) AwaitProgress(count uint64, limit time.Duration) {
+	ctx, cancel := context.WithTimeout(context.Background(), limit)
+	defer cancel()
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	stats := q.stats()
-	return stats.Messages+int64(len(q.staged)) > shortBacklog || stats.Bytes+int64(q.stagedBytes) > q.config.Limit/2
+	enough := q.published + count
+	_ = q.await(ctx, func() bool {
+		stats := q.stats()
+		isLong := stats.Messages+int64(len(q.staged)) > shortBacklog || stats.Bytes+int64(q.stagedBytes) > q.config.Limit/2
+		return q.published >= enough || !isLong
+	})
 }
 
 // Stats counts what a queue has committed.
