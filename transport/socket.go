@@ -97,6 +97,7 @@ type socketConn struct {
 	// undelivered is how much of what was written the peer does not have yet.
 	undelivered func() (n int, known bool)
 
+	used  atomic.Bool // a Write has begun; the answer to it can come before written has grown
 	reset atomic.Bool // the peer has reset the connection
 	// These belong to the reader, and then to close.
 	opening []byte // the peer's first bytes
@@ -162,6 +163,7 @@ func (c *socketConn) noteReset(err error) {
 }
 
 func (c *socketConn) Write(p []byte) (int, error) {
+	c.used.Store(true)
 	n, err := c.sock.Write(p)
 	c.written.Add(int64(n))
 	if err != nil {

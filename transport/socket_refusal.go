@@ -45,7 +45,7 @@ func (c *socketConn) leftWithNothing() bool {
 
 // refusal returns an error if the server has turned us away with bytes written.
 func (c *socketConn) refusal() error {
-	if !c.dialled() || c.written.Load() == 0 {
+	if !c.dialled() || !c.used.Load() && c.written.Load() == 0 {
 		return nil
 	}
 	for _, greeting := range busyGreetings {
