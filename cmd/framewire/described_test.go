@@ -173,7 +173,7 @@ func TestEncodeBuildsPayloadsFromRecords(t *testing.T) {
 
 func TestDescribedUsageErrors(t *testing.T) {
 	t.Parallel()
-	shed := withFile(t, "protocol: ken-a"+climateMessages+"  - {name: flagged, match: {flag: 3}}")
+	shed := withFile(t, "protocol: ken-a"+climateMessages+"  - {name: flagged, match: {seq: 3}}")
 	for line, want := range map[string]string{
 		"decode -p missing.yaml":                            "reading the description",
 		"decode" + withFile(t, "name: x\nspeed: ace"):       "shed.yaml: line 2: speed is not a known key",
@@ -188,7 +188,7 @@ func TestDescribedUsageErrors(t *testing.T) {
 		"encode --message climate --field t" + shed:         "write it as KEY=VALUE",
 		"encode --field temperature=1" + shed:               "a field needs --message",
 		"encode --message flagged" + shed + " hello":        "leave out PAYLOAD",
-		"send --message flagged --reliable" + shed + " pty": `matches on "flag"`,
+		"send --message flagged --reliable" + shed + " pty": `matches on "seq"`,
 		"send -p mh-z19 - too-long-a-payload":               "the limit is 6",
 		"send -p mh-z19 --csv --message read -":             "add --wait",
 		"protocols modbus":                                  "unknown protocol",

@@ -64,6 +64,22 @@ func damageLine(err error) string {
 	return line
 }
 
+// A tally is a count that belongs in the totals unless it is 0.
+type tally struct {
+	n    int64
+	what string
+}
+
+// tallies returns each behind a comma.
+func tallies(list ...tally) (text string) {
+	for _, t := range list {
+		if t.n > 0 {
+			text += fmt.Sprintf(", %d %s", t.n, t.what)
+		}
+	}
+	return text
+}
+
 // linkFailure returns why a link ended, unless its peer left or we closed it.
 func linkFailure(err error) error {
 	switch {

@@ -52,7 +52,7 @@ send --reliable are acknowledged, and a simple device's plain packets are printe
 	flags := cmd.Flags()
 	o.proto.Register(flags)
 	flags.StringVar(&o.addr, "addr", "", "KEN: this node's `address`; frames for others are ignored (default: answer for all)")
-	flags.BoolVar(&o.out.JSON, "json", false, `print {"payload", "from"} for each message, with any "message" and "fields"`)
+	flags.BoolVar(&o.out.JSON, "json", false, `print {"payload"} for each message, with any "from", "to", "flag", "data", "message" and "fields"`)
 	report.RegisterTable(flags, &o.out.CSV, &o.out.Only)
 	flags.BoolVar(&o.out.Raw, "raw", false, "write the payloads alone, as for a file")
 	flags.BoolVar(&o.out.Lines, "lines", false, "write each payload as a line")
@@ -138,18 +138,19 @@ func (o *listenOptions) run(ctx context.Context, env *cli.Env, name string) erro
 func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node, acknowledges bool) (string, error) {
 	defer showEvents(env, n.Watch(), true)()
 	defer n.Close()
-	defer context.AfterFunc(ctx, func() { _ = n.Close() })() // what is queued can still be read
-	n.Each(o.out.Print)
+	inbox := n.Deliver(o.out.Deliver)
+	select {
+	case <-inbox.Done:
+	case <-ctx.Done():
+		inbox.Shut()
+		_ = n.Close() // the port's error is taken later
+		<-inbox.Done
+	}
 	stats, err := n.Stats(), linkFailure(n.Err())
 	totals := fmt.Sprintf("%s, %d damaged", cli.Count(stats.Duplicates, "repeat"), n.Wire().Damaged)
-	if stats.Dropped > 0 {
-		totals += fmt.Sprintf(", %d unusable", stats.Dropped)
-	}
+	totals += tallies(tally{stats.Dropped, "unusable"}, tally{stats.Incomplete, "incomplete"}, tally{inbox.Primes(), "taken for primes"})
 	if advice := n.Unusable(); advice != "" {
 		env.Note(advice)
-	}
-	if stats.Incomplete > 0 {
-		totals += fmt.Sprintf(", %d incomplete", stats.Incomplete)
 	}
 	if env.Out.Flush() != nil && stats.MessagesIn > 0 {
 		return totals, cli.ErrOutputLost
@@ -195,7 +196,7 @@ func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port, p *cat
 				lost++
 				o.out.Env.Note(fmt.Sprintf("dropped a message that lacks sub-frames %v", m.Missing))
 			} else if len(m.Payload) > 0 {
-				o.out.Print(arq.Message{Payload: m.Payload, From: m.From, To: m.To})
+				o.out.Print(arq.Message{Payload: m.Payload, From: m.From, To: m.To, Flag: m.Flag, Data: m.Data})
 			}
 		}
 	}

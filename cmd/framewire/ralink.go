@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"sync"
@@ -13,6 +14,7 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/framers/catalog"
+	"github.com/framewire-go/framewire/stream"
 )
 
 // errorGrace is how long send stays for an RA-Link peer's error frame without --wait.
@@ -22,17 +24,27 @@ const errorGrace = 100 * time.Millisecond
 // with their wire bytes as a link could not.
 type raLinkStage struct {
 	node.RALink
-	seen   chan []byte // what the scanner has found, for the stage to read
-	shown  func()
-	reader sync.WaitGroup
-	noSync bool
+	seen      chan []byte   // what the scanner has found, for the stage to read
+	peerError chan struct{} // closed at the first
+	readers   sync.WaitGroup
+	noSync    bool
 }
 
 func newRALinkStage(env *cli.Env, p *catalog.Protocol, port *endpoint.Port, customs arq.RALinkConfig) *raLinkStage {
-	s := &raLinkStage{seen: make(chan []byte), noSync: customs.NoSync}
+	s := &raLinkStage{seen: make(chan []byte), peerError: make(chan struct{}), noSync: customs.NoSync}
 	s.RALink = node.OpenRALink(p, &secondHand{Line: port, seen: s.seen}, port.Config, customs)
-	s.shown = showEvents(env, s.Events(), false)
-	s.reader.Go(func() {
+	s.readers.Go(func() {
+		notices, refused := notes{env: env}, sync.OnceFunc(func() { close(s.peerError) })
+		for e := range s.Events() {
+			if e.Kind == stream.Notice {
+				notices.note(e.Err.Error())
+			}
+			if errors.As(e.Err, new(*arq.PeerError)) {
+				refused()
+			}
+		}
+	})
+	s.readers.Go(func() {
 		for range s.Frames() { // the scanner has printed them
 		}
 	})
@@ -53,9 +65,8 @@ func (s *raLinkStage) see(wire []byte) { s.seen <- bytes.Clone(wire) }
 // close follows the last see. It fails if the peer has reported errors.
 func (s *raLinkStage) close() error {
 	close(s.seen)
-	s.reader.Wait()
+	s.readers.Wait()
 	_ = s.Close() // the port is not the stage's to close
-	s.shown()
 	if n := s.Stats().ErrorsIn; n > 0 {
 		return fmt.Errorf("the peer reported %s, and ralink sends nothing again", cli.Count(n, "error"))
 	}

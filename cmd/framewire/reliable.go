@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
@@ -19,52 +20,56 @@ import (
 const farewell = 2 * time.Second
 
 // planReliable checks all that it can before the port is opened.
-func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, []byte, error) {
+func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, arq.Message, error) {
 	draft, err := o.fields.Draft(p)
-	switch other := o.fields.Other("from", "to", "data"); {
+	switch other := o.fields.Other("from", "to", "flag", "data"); {
 	case err != nil:
-		return nil, nil, err
+		return nil, arq.Message{}, err
 	case other != "":
-		return nil, nil, fmt.Errorf("%s cannot go with --reliable, which writes every field but --from, --to and --data itself", other)
+		return nil, arq.Message{}, fmt.Errorf("%s cannot go with --reliable, which writes every field but --from, --to, --flag and --data itself", other)
 	case o.report.Explain:
-		return nil, nil, errors.New("--explain is for frames, and --reliable prints messages; add --record and decode the recording")
+		return nil, arq.Message{}, errors.New("--explain is for frames, and --reliable prints messages; add --record and decode the recording")
 	case name == "-" && len(payload) == 0 && !o.fields.Has("message"):
-		return nil, nil, errors.New("on the endpoint -, standard input brings the acknowledgements; give PAYLOAD")
+		return nil, arq.Message{}, errors.New("on the endpoint -, standard input brings the acknowledgements; give PAYLOAD")
 	}
 	message, err := o.fields.Payload(p, payload, o.hex)
 	if err != nil {
-		return nil, nil, err
+		return nil, arq.Message{}, err
 	}
 	header, err := draft.Frame(nil)
 	if err != nil {
-		return nil, nil, err
+		return nil, arq.Message{}, err
 	}
 	if o.fields.Has("message") {
 		message = header.Payload()
 		if err := node.CheckMatch(p, o.fields.Text("message")); err != nil {
-			return nil, nil, err
+			return nil, arq.Message{}, err
 		}
 	}
 	fields, _ := catalog.As[ken.Frame](header) // the other protocols have none
 	plan, err := o.node.Plan(p, node.Sender, fields.From, fields.To)
 	if err != nil {
-		return nil, nil, err
+		return nil, arq.Message{}, err
 	}
-	plan.Data = fields.Data
+	// On the endpoint -, standard output is the line. There is nowhere to put the peer's messages.
+	plan.Data, plan.SendOnly, plan.ManualAck = fields.Data, name == "-", name != "-"
+	if fields.Flag.Present() {
+		plan.MakeRoomForFlag()
+	}
 	if plan.Data != 0 {
 		if _, err := draft.Frame(message); err != nil {
-			return nil, nil, err
+			return nil, arq.Message{}, err
 		}
 	}
-	return plan, message, nil
+	return plan, arq.Message{Payload: message, Flag: fields.Flag}, nil
 }
 
 func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.Protocol, name string, args []string) error {
-	plan, payload, err := o.planReliable(p, name, args)
+	plan, message, err := o.planReliable(p, name, args)
 	if err != nil {
 		return cli.Usage(err)
 	}
-	replies := report.Messages{Env: env, JSON: o.report.JSON, CSV: o.report.CSV, Only: o.report.Only, Quiet: o.wait == 0}
+	replies := report.Messages{Env: env, JSON: o.report.JSON, CSV: o.report.CSV, Only: o.report.Only}
 	if err := replies.Use(p); err != nil {
 		return cli.Usage(err)
 	}
@@ -76,13 +81,10 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 	n := plan.Open(ctx, port, port.Config)
 	noteOldInput(env, n.Skipped)
 	shown := showEvents(env, n.Watch(), false)
-	gone := make(chan struct{})
-	go func() {
-		defer close(gone)
-		n.Each(replies.Print)
-	}()
+	inbox := n.Deliver(replies.Deliver)
 
-	d := delivery{node: n, plan: plan, numbers: numbers, gone: gone}
+	d := delivery{node: n, plan: plan, flag: message.Flag, numbers: numbers, gone: inbox.Done}
+	payload := message.Payload
 	switch size := n.Info().Payload; {
 	case o.fields.Has("message") && len(payload) > size:
 		err = fmt.Errorf("message %s has %d bytes; the limit here is %d", o.fields.Text("message"), len(payload), size)
@@ -94,29 +96,33 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 	if err == nil {
 		select {
 		case <-time.After(o.wait):
-		case <-gone:
+		case <-inbox.Done:
 		case <-ctx.Done():
 		}
+	}
+	inbox.Shut()
+	if err == nil {
 		parting, cancel := context.WithTimeout(ctx, farewell)
 		_ = n.Shutdown(parting) // all is acknowledged, however this ends
 		cancel()
 	}
 	_ = n.Close() // the port's error is taken below
-	<-gone
+	<-inbox.Done
 	shown()
 	numbers.Close(n.NextSeq())
 
 	env.Note(fmt.Sprintf("acknowledged %s, %s; sent %s, %d of them again", cli.Count(d.acked, "message"), cli.Count(d.bytes, "byte"),
 		cli.Count(n.Wire().FramesOut, "frame"), n.Stats().Resent))
-	if o.wait > 0 {
-		env.Note(fmt.Sprintf("received %v", &replies))
-	} else if replies.Count > 0 {
-		env.Note(fmt.Sprintf("received %v; add --wait to see replies", &replies))
+	if o.wait > 0 || n.Stats().MessagesIn > 0 {
+		env.Note(fmt.Sprintf("received %v", &replies) + tallies(tally{inbox.Primes(), "taken for primes"}))
 	}
 	if err != nil {
-		return d.explain(ctx, err)
+		err = d.explain(ctx, err)
 	}
-	return port.Close()
+	if env.Out.Flush() != nil && (err != nil || replies.Count > 0) {
+		return errors.Join(cli.ErrOutputLost, err)
+	}
+	return cmp.Or(err, port.Close())
 }
 
 // whole returns a PAYLOAD argument as input.

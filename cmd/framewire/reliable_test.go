@@ -119,9 +119,9 @@ func TestListenServesAHandWrittenPeer(t *testing.T) {
 			assert.True(t, nextFrame(t, link).Features.Present())
 		}
 		require.NoError(t, link.Close())
-		assert.Equal(t, `{"payload":"42","from":1}
-{"payload":"41","from":1}
-{"payload":"4344","from":1}
+		assert.Equal(t, `{"payload":"42","from":1,"to":0}
+{"payload":"41","from":1,"to":5}
+{"payload":"4344","from":1,"to":5}
 `, listen.wait(t).out, name)
 	}
 }
@@ -158,10 +158,10 @@ func TestListenHidesPrimersAlone(t *testing.T) {
 
 func TestListenWithoutAcknowledgements(t *testing.T) {
 	for _, c := range []struct{ listen, send, want string }{
-		{"-p ken-d --addr 2", "-p ken-d --from 1 --to 2", `{"payload":"0102","from":1}`},
+		{"-p ken-d --addr 2", "-p ken-d --from 1 --to 2", `{"payload":"0102","from":1,"to":2}`},
 		{"-p ken-d --addr 2", "-p ken-d --from 1 --to 3", ``},
-		{"-p KEN-B:2C", "-p ken-b --from 1 --to 3", `{"payload":"0102","from":1}`},
-		{"-p ken-c --addr 2", "-p ken-c --from 1 --to 2", `{"payload":"0102","from":1}`},
+		{"-p KEN-B:2C", "-p ken-b --from 1 --to 3", `{"payload":"0102","from":1,"to":3}`},
+		{"-p ken-c --addr 2", "-p ken-c --from 1 --to 2", `{"payload":"0102","from":1,"to":2}`},
 		{"-p b42", "-p b42 --command 3", `{"payload":"0102","command":3}`},
 		{"-p ralink", "-p ralink", `{"payload":"0102"}`},
 	} {
@@ -177,8 +177,7 @@ func TestRALinkErrors(t *testing.T) {
 	listen, peer := startListener(t, "listen -p ralink", anyPort)
 	send := start(t, nil, "send -p ralink --variant swapped --json --wait 1m", peer, "hello")
 	send.err.await(t, "the peer reports error 1", 1)
-	listen.interrupt()
-	r := send.wait(t)
+	r := send.wait(t) // the error ends the wait
 	assert.Equal(t, cli.StatusFailed, r.status)
 	assert.Contains(t, column(t, r.out, "code"), "1")
 	r = listen.wait(t)
@@ -254,7 +253,7 @@ func TestReliableSendPrintsReplies(t *testing.T) {
 		return []ken.Frame{reply, reply, ack(f)}
 	})
 	out := succeed(t, "", "send -p ken-c --reliable --from 1 --to 5 --wait 10ms --json", peer, "hi")
-	assert.Equal(t, `{"payload":"`+hex.EncodeToString([]byte("ok"))+`","from":5}`+"\n", out)
+	assert.Equal(t, `{"payload":"`+hex.EncodeToString([]byte("ok"))+`","from":5,"to":1}`+"\n", out)
 }
 
 func TestPingAndScan(t *testing.T) {

@@ -45,14 +45,7 @@ func showRouterEvents(env *cli.Env, router *mux.Router, links []*routeLink) {
 }
 
 func routeTotals(s mux.RouterStats) string {
-	text := fmt.Sprintf("%s in, %d out", cli.Count(s.FramesIn, "frame"), s.FramesOut)
-	for _, count := range []struct {
-		n    int64
-		what string
-	}{{s.Refused, "untranslatable"}, {s.Looped, "looped"}, {s.Dropped + s.Failed, "dropped"}, {s.Expired, "expired"}, {s.Damaged, "damaged"}} {
-		if count.n > 0 {
-			text += fmt.Sprintf(", %d %s", count.n, count.what)
-		}
-	}
-	return text
+	return fmt.Sprintf("%s in, %d out", cli.Count(s.FramesIn, "frame"), s.FramesOut) + tallies(
+		tally{s.Refused, "untranslatable"}, tally{s.Looped, "looped"}, tally{s.Dropped + s.Failed, "dropped"},
+		tally{s.Expired, "expired"}, tally{s.Damaged, "damaged"})
 }

@@ -45,6 +45,7 @@ a B42 command, --message) is sent without reading standard input.
 
 With --reliable (ACE, KEN-A, KEN-B, KEN-C, slip, cobs, hdlc), each frame is repeated until
 the peer acknowledges it, as framewire listen does. Status 0 then means that all of it arrived.
+What the peer sends meanwhile is printed, and then acknowledged.
 
 ` + endpoint.Help,
 		Example: `  framewire send -p ken-c --check crc16-6sub8 --from 1 --to 2 /dev/ttyUSB0 hello
@@ -76,9 +77,9 @@ func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) 
 	switch {
 	case o.wait < 0:
 		return errors.New("--wait cannot be negative")
-	case o.wait == 0 && (o.report.JSON || o.report.Explain):
+	case o.wait == 0 && !o.reliable && (o.report.JSON || o.report.Explain):
 		return errors.New("--json and --explain are for replies; add --wait, as in --wait 1s")
-	case o.wait == 0 && (o.report.CSV || o.report.Only != ""):
+	case o.wait == 0 && !o.reliable && (o.report.CSV || o.report.Only != ""):
 		return errors.New("--csv and --only are for replies; add --wait, as in --wait 1s")
 	case o.fields.Has("message") && (len(payload) > 0 || o.hex || o.lines):
 		return o.fields.TakesPayload(p, o.hex)

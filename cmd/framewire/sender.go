@@ -88,6 +88,7 @@ func (s *sender) finish(ctx context.Context, err error) error {
 		leaving := stream.Info{ByteRate: s.port.ByteRate()}.WireTime(queued)
 		select {
 		case <-time.After(leaving + s.wait):
+		case <-s.refused():
 		case <-s.gone:
 		}
 	}
@@ -102,6 +103,14 @@ func (s *sender) finish(ctx context.Context, err error) error {
 		err = cmp.Or(err, s.stage.close())
 	}
 	return err
+}
+
+// refused is closed if the peer has answered our only message with an error, so that no reply will come.
+func (s *sender) refused() <-chan struct{} {
+	if s.stage == nil || s.stage.Stats().MessagesOut != 1 {
+		return nil
+	}
+	return s.stage.peerError
 }
 
 // written counts the frames and bytes that have gone out.

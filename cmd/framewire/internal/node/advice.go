@@ -25,6 +25,8 @@ func (n *Node) Advice() (lines []string) {
 	switch {
 	case heard && plan.way.ifDeaf != "":
 		lines = append(lines, plan.way.ifDeaf)
+	case heard && plan.config.NoAddress:
+		lines = append(lines, "If the peer answers to an address of its own choosing, give that as --from.")
 	case heard:
 	case plan.way.ifSilent != "":
 		lines = append(lines, plan.way.ifSilent)

@@ -21,17 +21,6 @@ func (l narrowed) Info() stream.Info {
 	return info
 }
 
-// unanswering is a link that sends no answers, so that a command with nowhere to put
-// a message does not acknowledge one.
-type unanswering struct{ stream.Wrapper[ken.Frame] }
-
-func (l unanswering) Send(ctx context.Context, f ken.Frame) error {
-	if f.IsAnswer() {
-		return nil
-	}
-	return l.Link.Send(ctx, f)
-}
-
 // held is a link whose frames wait for Plan.BeforeSend.
 type held[F any] struct {
 	stream.Wrapper[F]

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"io"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -43,24 +42,19 @@ func (plan *Plan) OpenPeer(peer stream.Link[ken.Frame]) *arq.Conn {
 func (plan *Plan) arqConfig() arq.Config {
 	config := plan.config
 	config.Data, config.Queue, config.BusyTimeout = plan.Data, plan.Queue, plan.BusyTimeout
+	config.ManualAck, config.SendOnly = plan.ManualAck, plan.SendOnly
 	return config
 }
 
 // kenLink fits a KEN link to the plan.
 func (plan *Plan) kenLink(link stream.Link[ken.Frame]) stream.Link[ken.Frame] {
 	link = narrowed{stream.Wrapper[ken.Frame]{Link: link}, plan.Limits}
-	if plan.role == Prober {
-		link = unanswering{stream.Wrapper[ken.Frame]{Link: link}}
-	}
 	return hold(link, plan.BeforeSend)
 }
 
 // packetLink fits a link of packets to the plan.
 func (n *Node) packetLink(link stream.Link[[]byte]) stream.Link[[]byte] {
-	switch {
-	case n.plan.role == Prober:
-		return unansweringPackets{stream.Wrapper[[]byte]{Link: link}}
-	case !n.plan.TakesPlain:
+	if !n.plan.TakesPlain {
 		return link
 	}
 	n.sorter = newSorter(link)
@@ -80,40 +74,6 @@ func openLink[F any](ctx context.Context, n *Node, port io.ReadWriter, config st
 		n.Skipped = skipOldInput(ctx, link)
 	}
 	return link
-}
-
-// Each calls take for every message but primes, and for every plain packet, until the
-// Node has ended and its queue is empty.
-func (n *Node) Each(take func(arq.Message)) {
-	if n.sorter == nil {
-		n.eachReliable(take)
-		return
-	}
-	all := make(chan arq.Message)
-	go func() {
-		defer close(all)
-		var reliable sync.WaitGroup
-		reliable.Go(func() { n.eachReliable(func(m arq.Message) { all <- m }) })
-		for packet := range n.sorter.plain {
-			all <- arq.Message{Payload: packet}
-		}
-		reliable.Wait()
-	}()
-	for m := range all {
-		take(m)
-	}
-}
-
-func (n *Node) eachReliable(take func(arq.Message)) {
-	for {
-		m, err := n.Receive(context.Background())
-		if err != nil {
-			return
-		}
-		if !m.Prime {
-			take(m)
-		}
-	}
 }
 
 // Watch returns the Conn's events, with one more notice if the damage turns out to be

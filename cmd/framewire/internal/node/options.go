@@ -22,15 +22,16 @@ var applies = []struct {
 	{"timeout", proto.Acknowledged}, {"fixed-timeout", proto.Acknowledged}, {"retries", proto.Acknowledged},
 	{"prime", proto.Acknowledged}, {"no-prime", proto.Acknowledged},
 	{"window", proto.Windowed}, {"connect", proto.Windowed}, {"path", proto.AcknowledgedKEN},
-	{"strict", proto.Answering(framers.ACEAnswers)},
+	{"max-seq", proto.Windowed}, {"report-damage", proto.AcknowledgedKEN},
+	{"strict", proto.Answering(framers.ACEAnswers)}, {"reply-wait", proto.Answering(framers.ACEAnswers)},
 }
 
 // Options are the flags of reliable delivery.
 type Options struct {
-	Timeout                       time.Duration
-	Retries, Window               int
+	Timeout, ReplyWait            time.Duration
+	Retries, Window, MaxSeq       int
 	FixedTimeout, Connect, Strict bool
-	Prime, NoPrime                bool
+	Prime, NoPrime, ReportDamage  bool
 	Path                          string
 
 	flags *pflag.FlagSet
@@ -45,6 +46,9 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.Connect, "connect", false, "KEN and packets: open a connection, so that a restart of either end is noticed")
 	flags.BoolVar(&o.Prime, "prime", false, "send an empty frame first, so that the next cannot be taken for a repeat (KEN does by default)")
 	flags.BoolVar(&o.NoPrime, "no-prime", false, "KEN and packets: send no empty frame first; numbers then carry on from the last run, as on ACE")
+	flags.IntVar(&o.MaxSeq, "max-seq", 0, "KEN and packets: the `number` after which the firmware's sequence numbers return to 1 (default: the format's highest)")
+	flags.BoolVar(&o.ReportDamage, "report-damage", false, `KEN: answer a frame whose checksum is wrong with "checksum error", so that it comes again sooner`)
+	flags.DurationVar(&o.ReplyWait, "reply-wait", 0, "ACE: how long each message waits for the board's reply to the last (default: 100ms while it replies; negative: never)")
 	flags.BoolVar(&o.Strict, "strict", false, "ACE: fail if anything but the acknowledgement arrives")
 	o.RegisterPath(flags)
 }

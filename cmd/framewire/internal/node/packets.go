@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -19,16 +18,6 @@ func frameIn(packet []byte) (f ken.Frame, ok bool) {
 	decoder, _ := kenc.Framer{}.NewDecoder() // the zero Framer is valid
 	n, fault := decoder.Decode(&f, packet, true)
 	return f, fault == nil && n == len(packet)
-}
-
-// unansweringPackets is [unanswering] for a link of packets.
-type unansweringPackets struct{ stream.Wrapper[[]byte] }
-
-func (l unansweringPackets) Send(ctx context.Context, packet []byte) error {
-	if f, _ := frameIn(packet); f.IsAnswer() {
-		return nil
-	}
-	return l.Link.Send(ctx, packet)
 }
 
 // firstPacketHold outlasts a sender's first retransmission.
@@ -131,7 +120,7 @@ func (s *sorter) sort(packet []byte) {
 	}
 }
 
-// Plain returns the link of plain packets, for a caller that does not use Each, or nil
+// Plain returns the link of plain packets, for a caller that does not use Deliver, or nil
 // unless the plan takes them. Its frames must be read to their end. Close the Node, not it.
 func (n *Node) Plain() stream.Link[[]byte] {
 	if n.sorter == nil {

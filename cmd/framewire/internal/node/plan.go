@@ -35,9 +35,10 @@ type Plan struct {
 	Data ken.DataType
 	// TakesPlain makes a Listener on a framing of packets deliver those that hold no frame.
 	TakesPlain bool
-	// Queue and BusyTimeout, if set, are those of arq.Config.
-	Queue       int
-	BusyTimeout time.Duration
+	// These are as in arq.Config. A Prober's plan is SendOnly.
+	Queue               int
+	BusyTimeout         time.Duration
+	ManualAck, SendOnly bool
 	// BeforeSend, if set, holds back each frame until it returns.
 	BeforeSend func(context.Context) error
 
@@ -53,7 +54,10 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 	plan := &Plan{Limits: p.Limits(), p: p, role: role, guessed: ken.FormatOf(p.Limits()) == ken.A && o.Path == "", config: arq.Config{
 		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
 		Prime: o.Prime, NoPrime: o.primeOff(), Strict: o.Strict, From: from, To: to, Linger: -1,
+		MaxSeq: o.MaxSeq, ReportDamage: o.ReportDamage, ReplyWait: o.ReplyWait,
+		NoAddress: role != Listener && from.Int() == 0 && proto.Addressed(p),
 	}}
+	plan.SendOnly = role == Prober
 	plan.way = ways[p.Capabilities().Answers]
 	plan.Limits.Seq = cmp.Or(plan.way.seq, plan.Limits.Seq)
 	if o.Retries == 0 {
@@ -68,9 +72,9 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 	limits := &plan.Limits
 	if plan.guessed && !plan.config.Connect && limits.Seq > 1 {
 		// Outside a connection any number may follow any other, so those that every format has will do.
-		plan.config.MaxSeq = min(limits.Seq, narrowest.Seq)
+		plan.config.MaxSeq = cmp.Or(o.MaxSeq, min(limits.Seq, narrowest.Seq))
 	}
-	switch widest := max(limits.Seq/2, 1); {
+	switch widest := max(cmp.Or(o.MaxSeq, limits.Seq)/2, 1); {
 	case o.Timeout <= 0 || o.Timeout > maxTimeout:
 		return nil, fmt.Errorf("--timeout is %v; it must be above 0, and 24h at most", o.Timeout)
 	case o.Retries < 0:
@@ -81,6 +85,14 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 		return nil, errors.New("this protocol type has no error control, which acknowledgements need")
 	case o.Window > 1 && limits.Seq < 2:
 		return nil, errors.New("this protocol type has no sequence numbers, which --window needs")
+	case o.MaxSeq != 0 && limits.Seq < 2:
+		return nil, errors.New("this protocol type has no sequence numbers, which --max-seq needs")
+	case o.flags.Changed("max-seq") && (o.MaxSeq < 2 || o.MaxSeq > limits.Seq):
+		return nil, fmt.Errorf("--max-seq is %d; the range on %s is 2 to %d", o.MaxSeq, limits.Protocol, limits.Seq)
+	case o.MaxSeq != 0 && o.Window > widest:
+		return nil, fmt.Errorf("--window is %d; with --max-seq %d the most is %d", o.Window, o.MaxSeq, widest)
+	case o.ReplyWait > maxTimeout:
+		return nil, fmt.Errorf("--reply-wait is %v; it must be 24h at most", o.ReplyWait)
 	case o.Window < 1 || o.Window > widest:
 		return nil, fmt.Errorf("--window is %d; the range on %s is 1 to %d", o.Window, limits.Protocol, widest)
 	case max(from.Int(), to.Int()) > limits.Addr:
@@ -98,6 +110,13 @@ func (plan *Plan) For(peer ken.Num) *Plan {
 	own := *plan
 	own.config.To = peer
 	return &own
+}
+
+// MakeRoomForFlag lowers the limits for frames that carry KEN-A's custom flag.
+func (plan *Plan) MakeRoomForFlag() {
+	const flagSize = 2
+	limits := &plan.Limits
+	limits.Payload = min(limits.Payload, limits.Frame-limits.Overhead-flagSize)
 }
 
 // narrow lowers the limits to those of the format that path names.
@@ -137,7 +156,7 @@ func Acknowledges(p *catalog.Protocol) bool {
 func CheckMatch(p *catalog.Protocol, name string) error {
 	for _, m := range p.Description().Messages {
 		for _, key := range slices.Sorted(maps.Keys(m.Match)) {
-			carried := slices.Contains([]string{"from", "to", "data", "payload", "stream"}, key)
+			carried := slices.Contains([]string{"from", "to", "flag", "data", "payload", "stream"}, key)
 			if m.Name == name && !carried {
 				return fmt.Errorf("message %s matches on %q, which --reliable does not let you set", name, key)
 			}

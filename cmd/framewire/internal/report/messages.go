@@ -20,17 +20,21 @@ import (
 // Messages prints messages, and counts them. It is not safe for concurrent use.
 type Messages struct {
 	Env *cli.Env
-	// JSON prints records, Raw payloads alone, Lines payloads with a line end, and Quiet nothing.
-	JSON, Raw, Lines, Quiet bool
+	// JSON prints records, Raw payloads alone, and Lines payloads with a line end.
+	JSON, Raw, Lines bool
 	// CSV and Only are as in Options.
 	CSV  bool
 	Only string
 
 	Count, Bytes int64
 	p            *catalog.Protocol
-	table        *table // set for CSV
+	table        *table   // set for CSV
+	trailing     []string // the keys of the table's last columns
 	line         []byte
 }
+
+// messageKeys are the fields of its frames that a KEN message keeps.
+var messageKeys = []string{"from", "to", "flag", "data"}
 
 // Use checks the options, and takes the names of the payloads' fields from p.
 func (pr *Messages) Use(p *catalog.Protocol) error {
@@ -44,8 +48,14 @@ func (pr *Messages) Use(p *catalog.Protocol) error {
 			return proto.Addressed(p) && !isAddress // the rest is the frames' own business
 		})
 		pr.table = newTable(p, pr.Only, []string{"time"}, keys)
+		for _, key := range messageKeys[2:] { // at the end, so that the rest is in one place for all KEN formats
+			if proto.Addressed(p) && p.Has(key) {
+				pr.table.add(key)
+				pr.trailing = append(pr.trailing, key)
+			}
+		}
 	}
-	if proto.Addressed(p) && !pr.Quiet {
+	if proto.Addressed(p) {
 		for _, warning := range UnseenKeys(p) {
 			pr.Env.Note(warning)
 		}
@@ -53,11 +63,11 @@ func (pr *Messages) Use(p *catalog.Protocol) error {
 	return checkOnly(p, pr.Only)
 }
 
-// UnseenKeys warns of each match that cannot hold, since a KEN message keeps only the addresses of its frames.
+// UnseenKeys warns of each match that cannot hold, since a KEN message keeps only some fields of its frames.
 func UnseenKeys(p *catalog.Protocol) (warnings []string) {
 	for _, m := range p.Description().Messages {
 		for _, key := range slices.Sorted(maps.Keys(m.Match)) {
-			if key != "from" && key != "to" && key != "payload" {
+			if key != "payload" && !slices.Contains(messageKeys, key) {
 				warnings = append(warnings, fmt.Sprintf("message %s matches on %q, which only decode and monitor see", m.Name, key))
 			}
 		}
@@ -74,22 +84,55 @@ type received struct {
 	reading catalog.Reading
 }
 
+// Deliver reports d. If d's sender wants an acknowledgement, a nil error says that d has
+// been written out. So one that Only leaves out of the results goes to standard error.
+func (pr *Messages) Deliver(d arq.Delivery) error {
+	r := pr.received(d.Message)
+	shown := pr.print(r)
+	if !d.Acknowledged {
+		return nil
+	}
+	if !shown {
+		pr.Env.Note("left out by --only: " + r.text())
+	}
+	return pr.Env.Out.Flush()
+}
+
 // Print reports m.
-func (pr *Messages) Print(m arq.Message) {
-	f := ken.Frame{From: m.From, To: m.To, Payload: m.Payload}
-	r := received{payload: f.Payload}
-	if f.From.Present() {
-		r.members = fmt.Appendf(nil, `,"from":%v`, f.From)
+func (pr *Messages) Print(m arq.Message) { pr.print(pr.received(m)) }
+
+func (pr *Messages) received(m arq.Message) received {
+	f, reading := frameOf(m), ReadMessage(pr.p, m)
+	return received{
+		payload: m.Payload, members: MessageMembers(m), reading: reading,
+		value: catalog.Wrap(pr.p, f).Get, // of the zero Frame, unless the protocol is KEN
+		text:  func() string { return strings.TrimSpace(f.String() + " " + reading.String()) },
 	}
-	frame := catalog.Wrap(pr.p, f) // the zero Frame, unless the protocol is KEN
-	r.value = frame.Get
-	if pr.p != nil && len(pr.p.Description().Messages) > 0 {
-		r.reading, _ = pr.p.Read(frame.Values(), f.Payload) // the values are a frame's own
+}
+
+func frameOf(m arq.Message) ken.Frame {
+	return ken.Frame{From: m.From, To: m.To, Flag: m.Flag, Data: m.Data, Payload: m.Payload}
+}
+
+// ReadMessage returns the fields in m's payload, by p's description if it has one.
+func ReadMessage(p *catalog.Protocol, m arq.Message) (reading catalog.Reading) {
+	if p != nil && len(p.Description().Messages) > 0 {
+		reading, _ = p.Read(catalog.Wrap(p, frameOf(m)).Values(), m.Payload) // the values are a frame's own
 	}
-	r.text = func() string {
-		return strings.TrimSpace(ken.Frame{From: f.From, Payload: f.Payload}.String() + " " + r.reading.String())
+	return reading
+}
+
+// MessageMembers is [FrameMembers] for a message: the addresses, flag and data type that it has.
+func MessageMembers(m arq.Message) (members []byte) {
+	for i, n := range []ken.Num{m.From, m.To, m.Flag} {
+		if n.Present() {
+			members = fmt.Appendf(members, ",%q:%d", messageKeys[i], n.Int())
+		}
 	}
-	pr.print(r)
+	if m.Data != 0 {
+		members = fmt.Appendf(members, `,"data":%q`, m.Data)
+	}
+	return members
 }
 
 // PrintFrame reports a frame as a message.
@@ -124,19 +167,23 @@ func AppendMessage(b, payload, members []byte, reading catalog.Reading) []byte {
 	return b
 }
 
-func (pr *Messages) print(r received) {
+// print reports whether Only lets r through.
+func (pr *Messages) print(r received) (shown bool) {
 	if pr.Only != "" && r.reading.Message != pr.Only {
-		return
+		return false
 	}
 	payload := r.payload
 	pr.Count++
 	pr.Bytes += int64(len(payload))
 	b := pr.line[:0]
 	switch {
-	case pr.Quiet:
-		return
 	case pr.table != nil:
-		b = pr.table.appendRow(b, []string{time.Now().Format(clockInCSV)}, r.value, payload, r.reading)
+		cells := make([]string, len(pr.table.titles))
+		cells[0] = time.Now().Format(clockInCSV)
+		for i, key := range pr.trailing {
+			cells[len(cells)-len(pr.trailing)+i], _ = r.value(key)
+		}
+		b = pr.table.appendRow(b, cells, r.value, payload, r.reading)
 	case pr.JSON:
 		b = AppendMessage(append(b, '{'), payload, r.members, r.reading)
 		b = append(b, "}\n"...)
@@ -155,6 +202,7 @@ func (pr *Messages) print(r received) {
 	}
 	pr.line = b
 	_, _ = pr.Env.Out.Write(b) // Output keeps the error, and ends the command
+	return true
 }
 
 // String returns the totals for a person.
