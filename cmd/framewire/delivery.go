@@ -12,7 +12,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
-	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -21,7 +20,6 @@ import (
 type delivery struct {
 	node    *node.Node
 	plan    *node.Plan
-	flag    ken.Num // of every message
 	numbers *node.Numbering
 	piece   int             // if set, the size of messages once the input has proved longer than one
 	gone    <-chan struct{} // closed when the link has ended
@@ -110,7 +108,7 @@ func (d *delivery) post(ctx context.Context, payload []byte, line int) error {
 		}
 	}
 	d.posted++
-	result := d.node.SendMessageAsync(ctx, arq.Message{Payload: payload, Flag: d.flag})
+	result := d.node.SendMessageAsync(ctx, arq.Message{Payload: payload, Flag: d.plan.Flag})
 	d.pending = append(d.pending, outstanding{result, d.posted, line, len(payload)})
 	return nil
 }

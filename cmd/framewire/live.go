@@ -7,7 +7,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/framers"
@@ -78,26 +77,6 @@ func (b *borrowed) ReadSegment(p []byte) (int, bool, error) {
 const peerGrace = time.Second
 
 var errPeerLeft = errors.New("the peer left before all was sent; add --reconnect to wait for its return")
-
-// pause waits for d, unless ctx ends or the peer is gone for longer than peerGrace.
-func pause(ctx context.Context, d time.Duration, gone <-chan struct{}) error {
-	if d <= 0 {
-		return nil
-	}
-	var left <-chan time.Time
-	for due := time.After(d); ; {
-		select {
-		case <-due:
-			return nil
-		case <-gone:
-			gone, left = nil, time.After(peerGrace)
-		case <-left:
-			return errPeerLeft
-		case <-ctx.Done():
-			return cli.ErrInterrupted
-		}
-	}
-}
 
 // cutByLoss reports whether a write failed on a connection that will be replaced.
 // It is then worth repeating: the peer cannot have had all of it.

@@ -167,8 +167,10 @@ func (o *pingOptions) ping(ctx context.Context, env *cli.Env, n *node.Node, to k
 		if trips.sent == o.count {
 			return nil
 		}
-		if err := pause(ctx, o.interval, nil); err != nil {
-			return err
+		select {
+		case <-time.After(o.interval):
+		case <-ctx.Done():
+			return cli.ErrInterrupted
 		}
 	}
 }

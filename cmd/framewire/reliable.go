@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
@@ -20,52 +19,50 @@ import (
 const farewell = 2 * time.Second
 
 // planReliable checks all that it can before the port is opened.
-func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, arq.Message, error) {
+func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, []byte, error) {
 	draft, err := o.fields.Draft(p)
 	switch other := o.fields.Other("from", "to", "flag", "data"); {
 	case err != nil:
-		return nil, arq.Message{}, err
+		return nil, nil, err
 	case other != "":
-		return nil, arq.Message{}, fmt.Errorf("%s cannot go with --reliable, which writes every field but --from, --to, --flag and --data itself", other)
+		return nil, nil, fmt.Errorf("%s cannot go with --reliable, which writes every field but --from, --to, --flag and --data itself", other)
 	case o.report.Explain:
-		return nil, arq.Message{}, errors.New("--explain is for frames, and --reliable prints messages; add --record and decode the recording")
+		return nil, nil, errors.New("--explain is for frames, and --reliable prints messages; add --record and decode the recording")
 	case name == "-" && len(payload) == 0 && !o.fields.Has("message"):
-		return nil, arq.Message{}, errors.New("on the endpoint -, standard input brings the acknowledgements; give PAYLOAD")
+		return nil, nil, errors.New("on the endpoint -, standard input brings the acknowledgements; give PAYLOAD")
 	}
 	message, err := o.fields.Payload(p, payload, o.hex)
 	if err != nil {
-		return nil, arq.Message{}, err
+		return nil, nil, err
 	}
 	header, err := draft.Frame(nil)
 	if err != nil {
-		return nil, arq.Message{}, err
+		return nil, nil, err
 	}
 	if o.fields.Has("message") {
 		message = header.Payload()
 		if err := node.CheckMatch(p, o.fields.Text("message")); err != nil {
-			return nil, arq.Message{}, err
+			return nil, nil, err
 		}
 	}
 	fields, _ := catalog.As[ken.Frame](header) // the other protocols have none
 	plan, err := o.node.Plan(p, node.Sender, fields.From, fields.To)
 	if err != nil {
-		return nil, arq.Message{}, err
+		return nil, nil, err
 	}
 	// On the endpoint -, standard output is the line. There is nowhere to put the peer's messages.
-	plan.Data, plan.SendOnly, plan.ManualAck = fields.Data, name == "-", name != "-"
-	if fields.Flag.Present() {
-		plan.MakeRoomForFlag()
-	}
+	plan.SendOnly, plan.ManualAck = name == "-", name != "-"
+	plan.Carry(fields)
 	if plan.Data != 0 {
 		if _, err := draft.Frame(message); err != nil {
-			return nil, arq.Message{}, err
+			return nil, nil, err
 		}
 	}
-	return plan, arq.Message{Payload: message, Flag: fields.Flag}, nil
+	return plan, message, nil
 }
 
 func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.Protocol, name string, args []string) error {
-	plan, message, err := o.planReliable(p, name, args)
+	plan, payload, err := o.planReliable(p, name, args)
 	if err != nil {
 		return cli.Usage(err)
 	}
@@ -83,8 +80,7 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 	shown := showEvents(env, n.Watch(), false)
 	inbox := n.Deliver(replies.Deliver)
 
-	d := delivery{node: n, plan: plan, flag: message.Flag, numbers: numbers, gone: inbox.Done}
-	payload := message.Payload
+	d := delivery{node: n, plan: plan, numbers: numbers, gone: inbox.Done}
 	switch size := n.Info().Payload; {
 	case o.fields.Has("message") && len(payload) > size:
 		err = fmt.Errorf("message %s has %d bytes; the limit here is %d", o.fields.Text("message"), len(payload), size)

@@ -31,8 +31,9 @@ const (
 type Plan struct {
 	// Limits are the protocol's, narrowed to the path.
 	Limits framers.Limits
-	// Data, if set, is the type of every KEN-A payload sent.
+	// Data and Flag are for every KEN-A message sent; see Carry.
 	Data ken.DataType
+	Flag ken.Num
 	// TakesPlain makes a Listener on a framing of packets deliver those that hold no frame.
 	TakesPlain bool
 	// These are as in arq.Config. A Prober's plan is SendOnly.
@@ -112,11 +113,13 @@ func (plan *Plan) For(peer ken.Num) *Plan {
 	return &own
 }
 
-// MakeRoomForFlag lowers the limits for frames that carry KEN-A's custom flag.
-func (plan *Plan) MakeRoomForFlag() {
+// Carry gives every message the data type and the custom flag of a KEN-A header, if it has them.
+func (plan *Plan) Carry(header ken.Frame) {
 	const flagSize = 2
-	limits := &plan.Limits
-	limits.Payload = min(limits.Payload, limits.Frame-limits.Overhead-flagSize)
+	plan.Data, plan.Flag = header.Data, header.Flag
+	if limits := &plan.Limits; plan.Flag.Present() {
+		limits.Payload = min(limits.Payload, limits.Frame-limits.Overhead-flagSize)
+	}
 }
 
 // narrow lowers the limits to those of the format that path names.
