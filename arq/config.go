@@ -109,10 +109,15 @@ type Config struct {
 	// the send fails with [ErrRefused]: 30 s by default, and for ever if negative.
 	// KEN only.
 	BusyTimeout time.Duration
-	// ReportDamage answers a damaged frame with "checksum error", so that the peer
-	// need not wait for its timer. It is for a full-duplex link with two ends,
-	// since nobody can tell whom a damaged frame was for. KEN only.
+	// ReportDamage answers "checksum error" to a frame whose checksum alone is wrong,
+	// if it asks us for an acknowledgement, so that the peer need not wait for its
+	// timer. On a shared bus the damage may be in the address, and the answer may then
+	// collide with another frame. A mux's view hears of no damage. KEN only.
 	ReportDamage bool
+	// NoErrorControl is for a peer that has connections or sub-frames, and no
+	// acknowledgements. Messages ask for none and are written once, so nil from Send
+	// means only that they left. Requests to connect are still retried. KEN only.
+	NoErrorControl bool
 }
 
 const (
@@ -157,8 +162,8 @@ func (c Config) refuseKENOptions(protocol string) error {
 	switch {
 	case c.Connect || c.Accept != nil || c.From != 0 || c.To != 0 || c.NoAddress || c.MaxSeq != 0:
 		return badConfig(protocol + " has no connections, addresses or MaxSeq")
-	case c.BusyTimeout != 0 || c.ReportDamage || c.Data != 0:
-		return badConfig("BusyTimeout, ReportDamage and Data are for KEN")
+	case c.BusyTimeout != 0 || c.ReportDamage || c.NoErrorControl || c.Data != 0:
+		return badConfig("BusyTimeout, ReportDamage, NoErrorControl and Data are for KEN")
 	}
 	return nil
 }

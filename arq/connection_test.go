@@ -36,7 +36,7 @@ func TestRepeatedAskMakesNoDuplicate(t *testing.T) {
 func TestFirmwareThatAlwaysStartsAtOne(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c, d := kenDevice(t, kenC, arq.Config{})
-		assert.Equal(t, ken.Disconnected, d.ask(request(1, ken.Connected, "too early")).Conn)
+		assert.Equal(t, ken.Rejected, d.ask(request(1, ken.Connected, "too early")).Conn)
 		for _, life := range []string{"a", "b"} {
 			r := d.ask(ken.Frame{Conn: ken.Ask})
 			assert.Equal(t, ken.Connected, r.Conn)

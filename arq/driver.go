@@ -109,7 +109,7 @@ func (d *driver[F]) step(now time.Time) {
 		d.end(stream.ErrClosed)
 	}
 	if d.err != nil {
-		if answersOut {
+		if answersOut && m.answers.empty() { // Acknowledge may yet release some
 			d.stop()
 		}
 		return

@@ -37,9 +37,10 @@ const (
 // exchange is one thing that the sender does for its user: a message, a ping, a
 // request to connect. It travels as one segment, or if it is long, as several.
 type exchange struct {
-	kind    exchangeKind
-	payload []byte
-	header  header
+	kind       exchangeKind
+	payload    []byte
+	header     header
+	unanswered bool // its frames ask for no answer, and so are done when written
 	// done gets the outcome, once. It is nil for a prerequisite: a prime or a
 	// request that the sender runs on behalf of the exchange at the head of the queue.
 	done  func(error)

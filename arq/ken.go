@@ -51,6 +51,7 @@ func broadcastTest(link stream.Link[ken.Frame], info stream.Info) func(ken.Frame
 //	ken_connection.go      requests to connect and disconnect
 //	ken_window.go          data in a connection
 //	ken_unacknowledged.go  data that asks for no answer
+//	ken_gaps.go            numbers that the peer has skipped
 type kenRules struct {
 	*engine
 	answers   *answerQueue[ken.Frame]
@@ -65,7 +66,7 @@ type kenRules struct {
 	peer         peerMemory // outside a connection
 	askSeq       int        // the number that our requests to connect carry until one succeeds, or 0
 	cleared      *exchange  // the request with data whose break has been answered
-	gaveUpWindow bool       // the last connection ended so, and answers to its frames may yet come
+	reconnecting bool       // a connection has ended, and no other has been opened since
 	attempt      kenAttempt
 
 	// The receiving half.
@@ -78,7 +79,6 @@ type kenRules struct {
 
 	linkSaidBroadcast bool      // of the frame that is being handled
 	lastCheck         ken.Check // of the latest intact frame
-	damageReports     int       // sent since then
 }
 
 // maxKENNumber is the highest sequence number, and sub-frame number, of any format.
@@ -96,6 +96,7 @@ func newKEN(
 	}
 	config, err := config.withDefaults()
 	config.Connect = config.Connect || config.Window > 1
+	config.NoPrime = config.NoPrime || config.NoErrorControl
 	err = cmp.Or(err, checkKEN(config, info, isBroadcast != nil))
 	if err != nil {
 		return nil, info, withGuess(err, m.guess)
@@ -147,6 +148,10 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 		return badConfig("Strict is for ACE, and so is ReplyWait")
 	case config.ReportDamage && shared:
 		return badConfig("ReportDamage needs a link of its own, not a mux's view")
+	case config.NoErrorControl && (config.Window > 1 || config.Prime):
+		return badConfig("Window and Prime need error control")
+	case config.NoErrorControl && config.KeepAlive > 0 && !kenlink.Of(info.Limits).Carries(ken.Frame{Ping: true}):
+		return badConfig(info.Protocol + " has no ping flag here, which KeepAlive needs without error control")
 	case !hasNumbers(info.Limits) && (config.Window > 1 || config.MaxSeq != 0 || config.FirstSeq != nil):
 		return badConfig(fmt.Sprintf("%s has no sequence numbers here, which Window, MaxSeq and FirstSeq need", info.Protocol))
 	case !hasNumbers(info.Limits):
@@ -162,8 +167,16 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 func (r *kenRules) numbered() bool { return r.sequence.seqRange != noNumbers }
 
 func (r *kenRules) prepare(x *exchange) error {
-	if x.kind == kindFeatures && !r.profile.HasExtensions() {
+	switch {
+	case x.kind == kindFeatures && !r.profile.HasExtensions():
 		return lacks(r.limits.Protocol, "feature request")
+	case !r.config.NoErrorControl:
+	case x.kind == kindPing && !r.hasPingFlag():
+		return lacks(r.limits.Protocol, "ping without error control")
+	case x.kind == kindMessage && len(x.payload) == 0 && !x.header.flag.Present():
+		return lacks(r.limits.Protocol, "empty message without error control")
+	default:
+		x.unanswered = x.kind == kindMessage
 	}
 	if err := r.checkHeader(x); err != nil {
 		return err
@@ -197,7 +210,7 @@ func (r *kenRules) checkHeader(x *exchange) error {
 		return fmt.Errorf("the message is for address %v, and this Conn is tied to one peer", h.to)
 	case h.to.Int() < 1 || h.to.Int() > r.limits.Addr || h.to == r.config.From:
 		return fmt.Errorf("the message is for address %v, which no peer on %s can answer from", h.to, r.limits.Protocol)
-	case r.config.NoPrime && !r.config.Connect && hasNumbers(r.limits):
+	case r.config.NoPrime && !r.config.NoErrorControl && !r.config.Connect && hasNumbers(r.limits):
 		return errors.New("a message with its own To needs priming or a connection, since each peer remembers another number")
 	}
 	if h.data != 0 {

@@ -94,7 +94,7 @@ func (r *kenRules) answerToData(f *ken.Frame, now time.Time) (acknowledged bool)
 	if seq == 0 && f.ErrCtl != ken.Ack && len(r.window) > 0 {
 		seg = r.window[0]
 	}
-	if seg == nil || seg.exchange.kind != kindMessage && seg.exchange.kind != kindPrime {
+	if seg == nil || seg.exchange.unanswered || seg.exchange.kind != kindMessage && seg.exchange.kind != kindPrime {
 		return false
 	}
 
@@ -133,10 +133,13 @@ func (r *kenRules) strayAnswer(seq int, now time.Time) {
 }
 
 func (r *kenRules) answerToConnect(f *ken.Frame, ask *segment, now time.Time) (acknowledged bool) {
+	// The last connection's frames may still be answered, with "held" or "connection error",
+	// which look like answers to this request. Its second copy goes after them all.
+	leftOver := r.reconnecting && ask.copies == 1 &&
+		(f.Conn == ken.Rejected || r.config.Window > 1 && saysHeld(f) && !r.isFor(f, ask))
 	// The specification's own example of an answer has no error control, and so no
-	// number to compare. But just after we have given up on a window, it may be "held".
-	mayBeHeld := r.gaveUpWindow && ask.copies == 1 && saysHeld(f)
-	if (f.ErrCtl.IsVerdict() || mayBeHeld) && !r.isFor(f, ask) {
+	// number to compare.
+	if leftOver || f.ErrCtl.IsVerdict() && !r.isFor(f, ask) {
 		r.strayAnswer(f.Seq.Int(), now)
 		return false
 	}
@@ -155,13 +158,20 @@ func (r *kenRules) answerToConnect(f *ken.Frame, ask *segment, now time.Time) (a
 		r.onNack(ask, now)
 	case f.ErrCtl == ken.Discontinue:
 		r.onFinalRefusal(ask, ErrDiscontinued, now)
-	case f.Conn == ken.Connected && (len(f.Payload) == 0 || f.ErrCtl == ken.Ack):
+	case f.Conn == ken.Connected && (len(f.Payload) == 0 || f.ErrCtl == ken.Ack || r.config.NoErrorControl):
 		r.partner = r.remoteOf(f, now)
 		r.partner.openConnection()
 		r.stats.Connections++
 		r.openConnection()
 		r.onAck(ask, now)
 		return true
+	case f.Conn == ken.Disconnected && !f.ErrCtl.IsVerdict():
+		// That is a refusal too. But one such answer may be left over from a break.
+		r.attempt.plainAnswers++
+		if r.attempt.plainAnswers > 1 {
+			ask.refusals = ask.copies
+			r.onFinalRefusal(ask, ErrRejected, now)
+		}
 	case hasVerdict(f) && f.Conn != ken.Disconnected:
 		// Simple firmware acknowledges the request like any frame. But one such answer
 		// may also be left over from data with the same number.

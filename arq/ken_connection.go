@@ -24,7 +24,9 @@ func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 	r.verdict = notAsked
 	inUse := from.state == remoteConfirmed || from.state == remoteAskedAgain
 	// Without numbers every request looks the same, and the peer could not ask otherwise.
-	isDuplicate := from.ask.repeatedBy(seq, content) && (r.numbered() || !inUse)
+	// Without error control it would take our nack for a grant, and its data for delivered.
+	canBeTurnedAway := r.numbered() && (f.ErrCtl == ken.Request || !hasData)
+	isDuplicate := from.ask.repeatedBy(seq, content) && (canBeTurnedAway || !inUse)
 	mayBeDamagedCopy := hasData && from.askHadData && from.ask.conflictsWith(seq, content)
 
 	switch {
@@ -95,6 +97,34 @@ func (r *kenRules) joinSender(from *remote, now time.Time) {
 		r.emptyWindow()
 		r.finish(ours.exchange, nil)
 	}
+}
+
+// compareStates returns "connection error" if f's sender is in a connection that we do
+// not have, or says that it has none while we do. That ends ours.
+func (r *kenRules) compareStates(f *ken.Frame, now time.Time) (objection ken.Conn) {
+	statesItsOwn := (f.Conn == ken.Connected || f.Conn == ken.Disconnected) && !f.IsAnswer() && !hasVerdict(f)
+	if !statesItsOwn || r.underWay(kindConnect) != nil && r.addresses.fromPeer(f) {
+		return 0
+	}
+	from := r.remoteOf(f, now)
+	if from.connected() == (f.Conn == ken.Connected) {
+		if f.ErrCtl != ken.Request {
+			from.confirmConnection()
+		}
+		return 0
+	}
+	if from.connected() {
+		r.dropConnection(from, now)
+	}
+	return ken.Rejected
+}
+
+// dropConnection ends a connection about which the two ends disagree.
+func (r *kenRules) dropConnection(from *remote, now time.Time) {
+	if from == r.partner {
+		r.loseConnection(now)
+	}
+	from.closeConnection()
 }
 
 // receiveBreak serves a request to disconnect, which may carry a last message.

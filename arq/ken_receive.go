@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -34,13 +35,14 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 		return nil
 	}
 	r.heard(r.wireSize(frame), now)
-	r.lastCheck, r.damageReports = f.Check, 0
+	r.lastCheck = f.Check
 	if f.Null { // padding, whatever it holds
 		f.Payload, f.Part, f.Parts, f.Flag = nil, 0, 0, 0
 	}
 	if !r.numbered() && r.profile.FixedHeader() {
 		f.Seq = 0 // the field is there, and always 1
 	}
+	r.checkNumber(f, now)
 	if audience == forAll {
 		r.receiveBroadcast(f, now)
 		return nil
@@ -49,9 +51,10 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 		return r.receiveAsk(f, now)
 	}
 
+	objection := r.compareStates(f, now)
 	acknowledged := r.addresses.fromPeer(f) && r.input != inputOld && r.receiveAnswer(f, now)
-	if (f.Ping || f.FeatureRequest) && f.ErrCtl != ken.Request {
-		r.answer(f, 0, 0)
+	if f.ErrCtl != ken.Request && f.Conn != ken.Break && (objection != 0 || r.answersUnasked(f)) {
+		r.answer(f, objection, 0)
 	}
 	switch {
 	case hasVerdict(f):
@@ -61,6 +64,8 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 		}
 	case f.Conn == ken.Break:
 		r.receiveBreak(f, now)
+	case f.ErrCtl == ken.Request && objection != 0:
+		r.answer(f, objection, ken.Nack)
 	case f.ErrCtl == ken.Request:
 		r.heardInstead.add(cluePeerData)
 		r.receiveData(f, now)
@@ -70,6 +75,12 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 	return nil
 }
 
+// answersUnasked reports whether f gets an answer though it asks for no acknowledgement.
+// Data that says "no error control" is told the same. That answer is empty, and gets none.
+func (r *kenRules) answersUnasked(f *ken.Frame) bool {
+	return f.Ping || f.FeatureRequest || f.ErrCtl == ken.ErrCtlUnsupported && !f.IsAnswer() && !r.config.SendOnly
+}
+
 // answer queues our answer to f. It has f's number and checksum type, unless the
 // framer has a checksum of its own.
 func (r *kenRules) answer(f *ken.Frame, conn ken.Conn, verdict ken.ErrCtl) {
@@ -77,8 +88,11 @@ func (r *kenRules) answer(f *ken.Frame, conn ken.Conn, verdict ken.ErrCtl) {
 	if !r.addresses.byLink() {
 		reply.From, reply.To = f.To, f.From
 	}
-	if f.ErrCtl == ken.Request {
+	switch f.ErrCtl {
+	case ken.Request:
 		reply.ErrCtl = verdict
+	case ken.ErrCtlUnsupported:
+		reply.ErrCtl = ken.ErrCtlUnsupported
 	}
 	if f.FeatureRequest {
 		reply.Features = ken.N(int(r.profile.Elements()))
@@ -107,8 +121,6 @@ func (r *kenRules) receiveData(f *ken.Frame, now time.Time) {
 	case inConnection && r.underWay(kindConnect) != nil && r.addresses.fromPeer(f):
 		// It is from the old connection, or the answer to our request went missing.
 		// Either way the peer will send it again.
-	case inConnection && !from.connected():
-		r.answer(f, ken.Disconnected, ken.Nack)
 	case inConnection && f.Seq.Int() != 0:
 		from.confirmConnection()
 		r.receiveInWindow(from, f, now)
@@ -217,25 +229,16 @@ func (r *kenRules) consume(from *remote, f *ken.Frame, d Delivery) {
 	}
 }
 
-// damaged answers with "checksum error", if Config.ReportDamage asks for that.
-func (r *kenRules) damaged(size int64) {
-	const (
-		shortestFrame = 4
-		// mostInARow keeps two ends that cannot read each other from going on for ever.
-		mostInARow = 3
-	)
-	if !r.config.ReportDamage || size < shortestFrame || r.damageReports == mostInARow || !r.answers.empty() {
+// damaged answers "checksum error", if Config.ReportDamage asks for that. Only a request
+// gets it, so two ends that cannot read each other do not go on for ever.
+func (r *kenRules) damaged(d *framers.Damage) {
+	if !r.config.ReportDamage || d.Kind != framers.Checksum || r.config.SendOnly {
 		return
 	}
-	r.damageReports++
-	report := ken.Frame{Check: r.lastCheck, From: r.addresses.local, To: r.addresses.peer, ErrCtl: ken.ChecksumError}
-	// It names the frame that was due, where that is known.
-	switch from := r.remotes[r.addresses.pairOf(&ken.Frame{From: report.To, To: report.From})]; {
-	case from == nil || len(from.window.early) > 0 || !r.numbered():
-	case from.connected() && from.window.expected != 0:
-		report.Seq = ken.N(from.window.expected)
-	case !from.connected() && from.counts:
-		report.Seq = ken.N(r.sequence.after(from.last.seq))
+	f, ok := r.profile.DamagedRequest(d.Wire)
+	addresses := r.addresses // a copy, since a damaged frame must decide nothing
+	if ok && addresses.audienceOf(&f, r.spoke, r.hasSent()) == forUs {
+		f.Check = r.lastCheck
+		r.answer(&f, 0, ken.ChecksumError)
 	}
-	r.answers.push(report)
 }

@@ -38,6 +38,7 @@ type remote struct {
 	lastBroadcast fingerprint // the latest that asked for an acknowledgement
 	lastBreak     fingerprint // the latest with data, which a duplicate must not deliver again
 	conflict      conflict
+	gaps          gapFinder
 	counts        bool // the sender has used a number above 1
 
 	ask        lastFrame // the request that opened the connection; zero if we asked

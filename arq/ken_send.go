@@ -27,7 +27,7 @@ const (
 // kenAttempt is what has happened to the prime, ping or request that is under way.
 type kenAttempt struct {
 	renumbered   int // times that it has been given another number
-	plainAnswers int // answers to a request to connect that had no connection code
+	plainAnswers int // answers to a request to connect that neither granted nor rejected it
 }
 
 const (
@@ -85,7 +85,7 @@ func (r *kenRules) beginSegment(x *exchange) int {
 	case kindMessage:
 		if x.segments == 0 {
 			x.connected = r.connected()
-			x.unprovable = !x.connected && r.peerMayDropNext()
+			x.unprovable = !x.connected && !x.unanswered && r.peerMayDropNext()
 		}
 		return r.sequence.take()
 	case kindConnect:
@@ -122,7 +122,6 @@ func (r *kenRules) abandoned(seg *segment) {
 	switch x := seg.exchange; {
 	case x.connected:
 		r.closeConnection() // the peer would wait for this number for ever
-		r.gaveUpWindow = r.config.Window > 1
 	case r.setsPeersNumber(x):
 		r.peer.abandoned(seg.seq)
 	}
@@ -135,12 +134,12 @@ func (r *kenRules) setsPeersNumber(x *exchange) bool {
 
 func (r *kenRules) hasPingFlag() bool { return r.profile.Carries(ken.Frame{Ping: true}) }
 
-func (r *kenRules) openConnection() { r.connection, r.askSeq, r.gaveUpWindow = synchronising, 0, false }
+func (r *kenRules) openConnection() { r.connection, r.askSeq, r.reconnecting = synchronising, 0, false }
 
 // closeConnection ends both halves of our connection, without a word to the peer.
 func (r *kenRules) closeConnection() {
 	if r.connected() {
-		r.connection = disconnected
+		r.connection, r.reconnecting = disconnected, true
 		r.epoch++
 		r.peer.forget()
 	}
@@ -222,6 +221,9 @@ func (r *kenRules) encode(seg *segment) ken.Frame {
 	}
 	given := seg.exchange.header
 	f.ErrCtl, f.Payload, f.Flag, f.Data = ken.Request, seg.payload, given.flag, cmp.Or(given.data, r.dataType(seg.payload))
+	if r.config.NoErrorControl {
+		f.ErrCtl = 0
+	}
 	if r.numbered() {
 		f.Seq = ken.N(seg.seq)
 	}

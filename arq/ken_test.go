@@ -53,7 +53,7 @@ func TestKENListensWithoutConfiguration(t *testing.T) {
 				assert.Equal(t, []ken.Num{f.Seq, 7, f.From}, []ken.Num{r.Seq, r.From, r.To})
 				assert.Equal(t, ken.Ack, r.ErrCtl)
 			}
-			d.say(ken.Frame{From: 4, To: 7, ErrCtl: ken.ErrCtlUnsupported, Payload: []byte("un"), Part: 1, Parts: 2})
+			d.ask(ken.Frame{From: 4, To: 7, ErrCtl: ken.ErrCtlUnsupported, Payload: []byte("un"), Part: 1, Parts: 2})
 			d.say(ken.Frame{From: 4, To: 7, Payload: []byte("asked"), Part: 2, Parts: 2})
 			d.silence(time.Second)
 			for _, want := range []string{"2 7 one", "3 7 one", "2 7 restarted", "2 7 ", "4 7 unasked"} {

@@ -130,11 +130,8 @@ func (r *kenRules) receiveInWindow(from *remote, f *ken.Frame, now time.Time) {
 	case arrivalOutOfRange:
 		r.answer(f, 0, ken.Discontinue)
 	case arrivalConflict: // it is too late to deliver it in order: the two ends disagree
-		if from == r.partner {
-			r.loseConnection(now)
-		}
-		from.closeConnection()
-		r.answer(f, ken.Disconnected, ken.Nack)
+		r.dropConnection(from, now)
+		r.answer(f, ken.Rejected, ken.Nack)
 	}
 }
 

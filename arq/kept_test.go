@@ -1,6 +1,7 @@
 package arq_test
 
 import (
+	"bytes"
 	"errors"
 	"fmt"
 	"io"
@@ -277,5 +278,25 @@ func TestBackToBackACESendsLeaveTheBoardItsTurn(t *testing.T) {
 		start := time.Now()
 		require.NoError(t, errors.Join(pump(c, 100, 1, func(i int) []byte { return numbered(i, 8) })...))
 		assert.Less(t, time.Since(start), time.Second)
+	})
+}
+
+func TestManualAckAfterTheInputIsOver(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		frame, _ := kenC.Append(nil, request(3, 0, "last words"))
+		var written bytes.Buffer
+		c := overKEN(kenC)(struct {
+			io.Reader
+			io.Writer
+		}{bytes.NewReader(frame), &written}, arq.Config{ManualAck: true})
+		d, err := c.ReceiveDelivery(bg)
+		require.NoError(t, err)
+		time.Sleep(100 * time.Millisecond)
+		c.Acknowledge(d)
+		_, err = c.Receive(bg)
+		require.ErrorIs(t, err, io.EOF)
+		require.NoError(t, c.Close())
+		ack, _ := kenC.Append(nil, ken.Frame{Seq: 3, ErrCtl: ken.Ack})
+		assert.Equal(t, ack, written.Bytes())
 	})
 }

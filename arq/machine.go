@@ -32,8 +32,8 @@ type rules[F any] interface {
 	receive(f F, now time.Time) (consult func())
 	// echoed hears that a copy of seg seems to have come back.
 	echoed(seg *segment)
-	// damaged hears of n bytes that were not a frame.
-	damaged(n int64)
+	// damaged hears of bytes that were not a frame.
+	damaged(d *framers.Damage)
 	// restored hears that the transport has a new connection.
 	restored()
 	// simplify hears that the encoder refused f. It reports whether such frames will
@@ -53,7 +53,7 @@ type plainRules[F any] struct{}
 func (plainRules[F]) needless(*exchange) bool          { return false }
 func (plainRules[F]) screen(F)                         {}
 func (plainRules[F]) echoed(*segment)                  {}
-func (plainRules[F]) damaged(int64)                    {}
+func (plainRules[F]) damaged(*framers.Damage)          {}
 func (plainRules[F]) simplify(F) bool                  { return false }
 func (plainRules[F]) expire(time.Time, bool) time.Time { return time.Time{} }
 func (plainRules[F]) farewell() *exchange              { return nil }
@@ -99,13 +99,16 @@ func (m *machine[F]) damaged(d *framers.Damage) {
 	if len(m.window) > 0 {
 		m.heardInstead.add("bytes that are no frame here (" + d.Kind.String() + ": " + d.Detail + ")")
 	}
-	m.protocol.damaged(d.Size)
+	m.protocol.damaged(d)
 }
 
 // noticed takes a notice from the link.
 func (m *machine[F]) noticed(err error) {
 	if len(m.window) > 0 && errors.Is(err, stream.ErrDecode) {
 		m.heardInstead.add(clueUndecodable)
+	}
+	if packet, ok := errors.AsType[*damagedPacket](err); ok {
+		m.protocol.damaged(&packet.damage)
 	}
 }
 
@@ -145,7 +148,9 @@ func (m *machine[F]) nextData(now time.Time) (f F, ok bool) {
 	}
 	f = m.protocol.encode(seg)
 	seg.frame = m.protocol.identify(f)
-	m.echo.writing(seg.frame, seg, now)
+	if !seg.exchange.unanswered || m.echo.line != echoAbsent { // no answer will end the wait for its echo
+		m.echo.writing(seg.frame, seg, now)
+	}
 	return f, true
 }
 

@@ -63,6 +63,14 @@ func Packets(link stream.Link[[]byte], config Config) *Conn {
 
 var errNotOneFrame = errors.New("the packet is not one whole KEN-C frame")
 
+// damagedPacket is errNotOneFrame with what Config.ReportDamage needs to know.
+type damagedPacket struct {
+	error
+	damage framers.Damage
+}
+
+func (e *damagedPacket) Unwrap() error { return e.error }
+
 func decodePacket(decoder framers.Decoder[ken.Frame], packet []byte) (f ken.Frame, err error) {
 	if len(packet) == 0 {
 		return f, errNotOneFrame
@@ -71,7 +79,8 @@ func decodePacket(decoder framers.Decoder[ken.Frame], packet []byte) (f ken.Fram
 	n, fault := decoder.Decode(&f, packet, true)
 	switch {
 	case fault != nil:
-		return f, fmt.Errorf("%w: %w: %s", errNotOneFrame, fault.Kind, fault.Detail)
+		err = fmt.Errorf("%w: %w: %s", errNotOneFrame, fault.Kind, fault.Detail)
+		return f, &damagedPacket{err, framers.Damage{Kind: fault.Kind, Wire: packet}}
 	case n != len(packet):
 		return f, errNotOneFrame
 	case f.Check != ken.CRC16 && f.Check != ken.NoCheck:

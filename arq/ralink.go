@@ -24,6 +24,10 @@ type RALinkConfig struct {
 	NoSync bool
 	// NoErrors leaves damage unanswered.
 	NoErrors bool
+	// DataTimeout is how long the data frame may take after the peer's length frame,
+	// beyond its time on the wire: 1 s by default, and for ever if negative. After that
+	// it is damage of kind [framers.Truncated], and is answered with error 2.
+	DataTimeout time.Duration
 	// Queue is how many messages may wait to be read: 64 by default, 65,536 at most.
 	Queue int
 	// Logger, if set, hears of events and of the end of the link.
@@ -41,13 +45,17 @@ type RALinkStats struct {
 }
 
 // PeerError is an error frame from an RA-Link peer. It comes as the Err of a
-// Notice event, and does not say which frame it is about.
+// Notice event, and does not say which frame it is about. Under a
+// [stream.Requester] it is also the error of the request that was waiting.
 type PeerError struct{ Code ralink.Code }
 
 // Error describes the code.
 func (e *PeerError) Error() string {
 	return fmt.Sprintf("the peer reports error %d: %v", uint8(e.Code), e.Code)
 }
+
+// RefusesRequest tells a [stream.Requester] to end the waiting request.
+func (e *PeerError) RefusesRequest() bool { return true }
 
 // RALinkConn is a [stream.Link] of the payloads of RA-Link's data frames. RA-Link
 // has no acknowledgements, so nothing is sent again: a damaged frame is reported
@@ -59,18 +67,22 @@ type RALinkConn struct {
 	frames chan []byte
 	log    *logqueue.Queue
 	events *eventQueue
-	codes  chan ralink.Code // answers that wait for the link
-	turn   chan struct{}    // held from a length frame to its data frame
+	codes  chan ralink.Code   // answers that wait for the link
+	drains chan chan struct{} // requests from drain
+	done   chan struct{}      // closed when the reader has ended
+	turn   chan struct{}      // held from a length frame to its data frame
 	life   context.Context
 	group  sync.WaitGroup
 	close  func() error
 
-	mu       sync.Mutex
-	stats    RALinkStats
-	err      error
-	needSync bool
-	syncing  bool      // the synchronising frame is with the link
-	syncedAt time.Time // when the link last took one
+	mu         sync.Mutex
+	stats      RALinkStats
+	err        error
+	needSync   bool
+	syncing    bool      // the synchronising frame is with the link
+	syncedAt   time.Time // when the link last took one
+	damagedAt  time.Time // when the link last reported damage
+	doubtUntil time.Time // a request that the peer has objected to may be answered until then
 }
 
 var _ stream.Link[[]byte] = (*RALinkConn)(nil)
@@ -98,6 +110,7 @@ func newRALink(link stream.Link[ralink.Frame], config RALinkConfig, err error) *
 	c := &RALinkConn{
 		link: link, cfg: config, log: log, events: newEventQueue(log), err: err,
 		codes: make(chan ralink.Code, 64), turn: make(chan struct{}, 1),
+		drains: make(chan chan struct{}), done: make(chan struct{}),
 	}
 	life, kill := context.WithCancel(context.Background())
 	c.life = life
@@ -114,6 +127,7 @@ func newRALink(link stream.Link[ralink.Frame], config RALinkConfig, err error) *
 	if c.err != nil {
 		kill()
 		c.frames = make(chan []byte)
+		close(c.done)
 		close(c.frames)
 		c.events.close()
 		return c
@@ -140,61 +154,6 @@ func (c *RALinkConn) end(err error) {
 			c.log.Add(slog.LevelInfo, "link ended", slog.Any("cause", err))
 		}
 	})
-}
-
-func (c *RALinkConn) read(answered <-chan struct{}) {
-	for f := range c.link.Frames() {
-		switch {
-		case f.Type == ralink.Data:
-			c.update(func() { c.stats.MessagesIn++ })
-			c.deliver(f.Payload)
-		case f.Type == ralink.Error && f.Code != ralink.NoError:
-			c.update(func() { c.stats.ErrorsIn++ })
-			c.events.notify(stream.Event{Kind: stream.Notice, Time: time.Now(), Err: &PeerError{f.Code}})
-		}
-	}
-	// Whoever sees the end will close the link, so the last answers go first.
-	grace := time.NewTimer(endGrace)
-	defer grace.Stop()
-	select {
-	case <-answered:
-	case <-grace.C:
-	}
-	c.end(cmp.Or(c.link.Err(), stream.ErrClosed))
-	close(c.frames)
-	c.events.close()
-}
-
-func (c *RALinkConn) deliver(p []byte) {
-	select {
-	case c.frames <- p: // even after Close, while there is room
-	default:
-		select {
-		case c.frames <- p:
-		case <-c.life.Done():
-		}
-	}
-}
-
-// watch has its own goroutine so that a slow reader does not delay answers.
-func (c *RALinkConn) watch() {
-	defer close(c.codes)
-	events := stream.EventsOf(c.link)
-	if events == nil {
-		return
-	}
-	var lostAt time.Time
-	for e := range events {
-		switch d := e.Damage(); {
-		case d != nil && d.Code != 0 && !c.cfg.NoErrors:
-			c.enqueue(ralink.Code(d.Code))
-		case e.Kind == stream.Lost:
-			lostAt = e.Time
-		case e.Kind == stream.Restored:
-			c.resync(lostAt)
-		}
-		c.events.notify(e)
-	}
 }
 
 // resync has the synchronising frame sent soon, and before any more data, unless
@@ -310,6 +269,7 @@ func (c *RALinkConn) Info() stream.Info {
 	if info.Limits == (framers.Limits{}) {
 		info.Limits = ralink.Framer{}.Limits()
 	}
+	info.Input = info.Input.Through(c.orClosed().drain)
 	return info
 }
 

@@ -290,6 +290,10 @@ func (s *sender) finishWrite(size int, err error, now time.Time) {
 	}
 
 	switch {
+	case seg.state == writing && x.unanswered && err == nil:
+		s.settle(seg, now)
+	case seg.state == writing && x.unanswered && !neverLeft(err):
+		s.abandonWindow(err, now) // a second copy could be delivered twice
 	case seg.state == writing:
 		s.awaitAnswer(seg, leftLatest)
 	case seg.acknowledged && seg.copies == 1 && !seg.leftEarliest.IsZero():

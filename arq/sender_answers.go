@@ -58,10 +58,14 @@ func (s *sender) noteAnswer(seg *segment, now time.Time) {
 	}
 }
 
-// onAck settles seg. A message succeeds only when every segment up to its last is
-// settled: the peer delivers in order, and drops what it holds if it is reset.
 func (s *sender) onAck(seg *segment, now time.Time) {
 	s.noteAnswer(seg, now)
+	s.settle(seg, now)
+}
+
+// settle takes seg as acknowledged. A message succeeds only when every segment up to its
+// last is: firmware may acknowledge a frame that it holds, and drop it at a reset.
+func (s *sender) settle(seg *segment, now time.Time) {
 	seg.state, seg.acknowledged = settled, true
 	seg.exchange.roundTrip = now.Sub(seg.writtenAt)
 	s.busySince = time.Time{}
