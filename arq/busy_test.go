@@ -57,3 +57,22 @@ func TestSlowReaderWhoseTypeCannotSayBusy(t *testing.T) {
 		assert.NoError(t, <-result)
 	})
 }
+
+// The firmware is slow to answer, and takes a frame every 20 ms, only in turn.
+func TestBusyNarrowsTheWindow(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := connected(t, arq.Config{Window: 7, FirstSeq: new(1)})
+		expected, freeAt := ken.Num(3), time.Now()
+		d.serve(func(f ken.Frame, say func(ken.Frame)) {
+			time.Sleep(5 * time.Millisecond)
+			if f.Seq != expected || time.Now().Before(freeAt) {
+				say(answer(f, ken.Connected, ken.Nack))
+				return
+			}
+			expected, freeAt = expected%14+1, time.Now().Add(20*time.Millisecond)
+			say(answer(f, 0, ken.Ack))
+		})
+		require.NoError(t, errors.Join(pump(c, 100, 7, func(i int) []byte { return numbered(i, 8) })...))
+		assert.Less(t, c.Stats().Resent, int64(300))
+	})
+}

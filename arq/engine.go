@@ -56,7 +56,7 @@ func newEngine(config Config, info stream.Info, numbers seqRange, random *rand.R
 	return &engine{
 		sender: sender{
 			config: &config, stats: new(Stats), timer: newTimer(&config, info, random),
-			sequence: sequence, maxSegment: info.Payload,
+			sequence: sequence, maxSegment: info.Payload, throttle: throttle{width: config.Window},
 		},
 		keepAlive: keepAlive{heardAt: now},
 	}, nil

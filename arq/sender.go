@@ -47,6 +47,7 @@ type sender struct {
 	peerDropsCrossing bool
 	extraCopies       extraCopies
 	echo              echoFilter
+	throttle          throttle
 	heardInstead      clues
 }
 
@@ -142,13 +143,24 @@ func (s *sender) oldest(state segmentState) *segment {
 	return nil
 }
 
+// nextReady returns the oldest segment that is ready, and that the throttle lets go.
+// Every timer waits for a retransmission after a timeout, so that one always goes.
+func (s *sender) nextReady() *segment {
+	for i, seg := range s.window {
+		if seg.state == ready && (seg.afterTimeout || s.throttle.allows(i)) {
+			return seg
+		}
+	}
+	return nil
+}
+
 // startWrite returns the segment to write now, if any: a retransmission, or else a
 // new one. The caller must call finishWrite before it gets another.
 func (s *sender) startWrite(now time.Time) *segment {
 	if s.writing != nil || s.input != inputCurrent || now.Before(s.writableAt()) || s.windowUnwanted() {
 		return nil
 	}
-	seg := s.oldest(ready)
+	seg := s.nextReady()
 	if seg == nil {
 		seg = s.admit(now)
 	}
@@ -236,7 +248,7 @@ func (s *sender) hasRoomFor(x *exchange) bool {
 	case x.header.to != s.window[0].exchange.header.to:
 		return false
 	}
-	return len(s.window) < s.rules.windowSize() && s.oldest(deferred) == nil
+	return len(s.window) < s.rules.windowSize() && s.throttle.allows(len(s.window)) && s.oldest(deferred) == nil
 }
 
 // chainBroken returns why x must not follow the earlier messages of its chain.

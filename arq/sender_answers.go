@@ -69,6 +69,7 @@ func (s *sender) settle(seg *segment, now time.Time) {
 	seg.state, seg.acknowledged = settled, true
 	seg.exchange.roundTrip = now.Sub(seg.writtenAt)
 	s.busySince = time.Time{}
+	s.throttle.widen(s.config.Window)
 	s.rules.acknowledged(seg, now)
 
 	for len(s.window) > 0 && s.window[0].state == settled {
@@ -119,6 +120,7 @@ func (s *sender) onNack(seg *segment, now time.Time) {
 // seg goes again at once, then after longer and longer pauses, until BusyTimeout.
 func (s *sender) onBusy(seg *segment, now time.Time) {
 	s.noteNonAck(seg, now)
+	s.throttle.narrow(seg, s.window, s.writes)
 	if s.busySince.IsZero() {
 		s.busySince = now
 	}

@@ -68,7 +68,7 @@ func (s *sender) wakeAt(now time.Time) (at time.Time) {
 	if seg := s.nextToExpire(); seg != nil {
 		at = seg.deadline
 	}
-	wantsToWrite := len(s.queue) > 0 || s.oldest(ready) != nil
+	wantsToWrite := len(s.queue) > 0 || s.nextReady() != nil
 	if writable := s.writableAt(); wantsToWrite && writable.After(now) {
 		at = sooner(at, writable)
 	}
