@@ -24,6 +24,7 @@ type delivery struct {
 	piece   int             // if set, the size of messages once the input has proved longer than one
 	gone    <-chan struct{} // closed when the link has ended
 	bar     *cli.Progress
+	success string // what a message is, once its send has succeeded
 
 	pending      []outstanding
 	posted       int
@@ -164,5 +165,5 @@ func (d *delivery) explain(ctx context.Context, err error) error {
 	case d.unknown > 1:
 		fate = fmt.Sprintf("From there, %d messages may or may not have arrived; nothing after them was sent.", d.unknown)
 	}
-	return fmt.Errorf("%s was not acknowledged: %w\n%s", which, err, strings.Join(append([]string{fate}, advice...), "\n"))
+	return fmt.Errorf("%s was not %s: %w\n%s", which, d.success, err, strings.Join(append([]string{fate}, advice...), "\n"))
 }

@@ -93,7 +93,7 @@ func (o *listenOptions) prepare(env *cli.Env, name string) (listener, error) {
 	}
 	plan, err := o.node.Plan(p, node.Listener, addr, 0)
 	serve := func(ctx context.Context, port *endpoint.Port) (string, error) {
-		plan.TakesPlain = o.reliableFlag() == ""
+		plan.TakesPlain, plan.ManualAck = o.reliableFlag() == "", true
 		return o.reliable(ctx, env, plan.Open(ctx, port, port.Config), node.Acknowledges(p))
 	}
 	return serve, cmp.Or(err, needsOwnEndpoint(name))
@@ -148,7 +148,8 @@ func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node
 	}
 	stats, err := n.Stats(), linkFailure(n.Err())
 	totals := fmt.Sprintf("%s, %d damaged", cli.Count(stats.Duplicates, "repeat"), n.Wire().Damaged)
-	totals += tallies(tally{stats.Dropped, "unusable"}, tally{stats.Incomplete, "incomplete"}, tally{inbox.Primes(), "taken for primes"})
+	totals += tallies(tally{stats.Dropped, "unusable"}, tally{stats.Incomplete, "incomplete"},
+		tally{stats.Missed, "missed"}, tally{inbox.Primes(), "taken for primes"})
 	if advice := n.Unusable(); advice != "" {
 		env.Note(advice)
 	}

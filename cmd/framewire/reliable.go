@@ -18,6 +18,14 @@ import (
 // farewell bounds the end of a connection. Nothing is lost if it goes unanswered.
 const farewell = 2 * time.Second
 
+// stageFlag names the flag that has put send on package arq.
+func (o *sendOptions) stageFlag() string {
+	if o.reliable {
+		return "--reliable"
+	}
+	return "--connect"
+}
+
 // planReliable checks all that it can before the port is opened.
 func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, []byte, error) {
 	draft, err := o.fields.Draft(p)
@@ -25,9 +33,9 @@ func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []s
 	case err != nil:
 		return nil, nil, err
 	case other != "":
-		return nil, nil, fmt.Errorf("%s cannot go with --reliable, which writes every field but --from, --to, --flag and --data itself", other)
+		return nil, nil, fmt.Errorf("%s cannot go with %s, which writes every field but --from, --to, --flag and --data itself", other, o.stageFlag())
 	case o.report.Explain:
-		return nil, nil, errors.New("--explain is for frames, and --reliable prints messages; add --record and decode the recording")
+		return nil, nil, fmt.Errorf("--explain is for frames, and %s prints messages; add --record and decode the recording", o.stageFlag())
 	case name == "-" && len(payload) == 0 && !o.fields.Has("message"):
 		return nil, nil, errors.New("on the endpoint -, standard input brings the acknowledgements; give PAYLOAD")
 	}
@@ -80,7 +88,10 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 	shown := showEvents(env, n.Watch(), false)
 	inbox := n.Deliver(replies.Deliver)
 
-	d := delivery{node: n, plan: plan, numbers: numbers, gone: inbox.Done}
+	d := delivery{node: n, plan: plan, numbers: numbers, gone: inbox.Done, success: "acknowledged"}
+	if !o.reliable {
+		d.success = "written"
+	}
 	switch size := n.Info().Payload; {
 	case o.fields.Has("message") && len(payload) > size:
 		err = fmt.Errorf("message %s has %d bytes; the limit here is %d", o.fields.Text("message"), len(payload), size)
@@ -107,10 +118,10 @@ func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.
 	shown()
 	numbers.Close(n.NextSeq())
 
-	env.Note(fmt.Sprintf("acknowledged %s, %s; sent %s, %d of them again", cli.Count(d.acked, "message"), cli.Count(d.bytes, "byte"),
+	env.Note(fmt.Sprintf("%s %s, %s; sent %s, %d of them again", d.success, cli.Count(d.acked, "message"), cli.Count(d.bytes, "byte"),
 		cli.Count(n.Wire().FramesOut, "frame"), n.Stats().Resent))
 	if o.wait > 0 || n.Stats().MessagesIn > 0 {
-		env.Note(fmt.Sprintf("received %v", &replies) + tallies(tally{inbox.Primes(), "taken for primes"}))
+		env.Note(fmt.Sprintf("received %v", &replies) + tallies(tally{n.Stats().Missed, "missed"}, tally{inbox.Primes(), "taken for primes"}))
 	}
 	if err != nil {
 		err = d.explain(ctx, err)

@@ -77,9 +77,9 @@ func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) 
 	switch {
 	case o.wait < 0:
 		return errors.New("--wait cannot be negative")
-	case o.wait == 0 && !o.reliable && (o.report.JSON || o.report.Explain):
+	case o.wait == 0 && !o.reliable && !o.node.Connect && (o.report.JSON || o.report.Explain):
 		return errors.New("--json and --explain are for replies; add --wait, as in --wait 1s")
-	case o.wait == 0 && !o.reliable && (o.report.CSV || o.report.Only != ""):
+	case o.wait == 0 && !o.reliable && !o.node.Connect && (o.report.CSV || o.report.Only != ""):
 		return errors.New("--csv and --only are for replies; add --wait, as in --wait 1s")
 	case o.fields.Has("message") && (len(payload) > 0 || o.hex || o.lines):
 		return o.fields.TakesPayload(p, o.hex)
@@ -91,8 +91,8 @@ func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) 
 		return fmt.Errorf("--reliable needs a binary header, which %s cannot carry; it is for %v", p.Name(), proto.Names(proto.Acknowledged))
 	case o.reliable && !proto.Acknowledged(p):
 		return fmt.Errorf("%s has no acknowledgements, so --reliable does not apply; it is for %v", p.Name(), proto.Names(proto.Acknowledged))
-	case !o.reliable && o.node.Given() != "":
-		return cmp.Or(o.node.Check(p), fmt.Errorf("%s needs --reliable", o.node.Given()))
+	case !o.reliable && o.node.NeedsReliable(p) != "":
+		return cmp.Or(o.node.Check(p), fmt.Errorf("%s needs --reliable", o.node.NeedsReliable(p)))
 	}
 	return node.CheckRALink(p, o.ralink)
 }
@@ -148,7 +148,8 @@ func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payloa
 	if p.Limits().TextOnly && len(payload) == 0 && !o.hex {
 		o.lines = true // the input's line ends could not be sent as payload
 	}
-	if o.reliable {
+	if o.reliable || o.node.Connect {
+		o.node.NoErrorControl = !o.reliable
 		return o.runReliable(ctx, env, p, name, payload)
 	}
 	draft, frames, err := o.prepare(p, payload)

@@ -3,6 +3,7 @@
 package node
 
 import (
+	"slices"
 	"time"
 
 	"github.com/spf13/pflag"
@@ -33,6 +34,8 @@ type Options struct {
 	FixedTimeout, Connect, Strict bool
 	Prime, NoPrime, ReportDamage  bool
 	Path                          string
+	// NoErrorControl has no flag of its own: it is send's --connect without --reliable.
+	NoErrorControl bool
 
 	flags *pflag.FlagSet
 }
@@ -43,7 +46,7 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.FixedTimeout, "fixed-timeout", false, "make every wait --timeout")
 	flags.IntVar(&o.Retries, "retries", 12, "how many `times` a frame is sent again; 0 for never")
 	flags.IntVar(&o.Window, "window", 1, "KEN and packets: `frames` in flight, up to 7, or 63 on KEN-A; above 1 it implies --connect")
-	flags.BoolVar(&o.Connect, "connect", false, "KEN and packets: open a connection, so that a restart of either end is noticed")
+	flags.BoolVar(&o.Connect, "connect", false, "KEN and packets: open a connection, so that a restart of either end is noticed; on KEN, send needs no --reliable for it")
 	flags.BoolVar(&o.Prime, "prime", false, "send an empty frame first, so that the next cannot be taken for a repeat (KEN does by default)")
 	flags.BoolVar(&o.NoPrime, "no-prime", false, "KEN and packets: send no empty frame first; numbers then carry on from the last run, as on ACE")
 	flags.IntVar(&o.MaxSeq, "max-seq", 0, "KEN and packets: the `number` after which the firmware's sequence numbers return to 1 (default: the format's highest)")
@@ -77,6 +80,17 @@ func (o *Options) Check(p *catalog.Protocol) error {
 		}
 	}
 	return nil
+}
+
+// NeedsReliable returns the first of the flags given that has no use without acknowledgements, or "".
+func (o *Options) NeedsReliable(p *catalog.Protocol) string {
+	for _, a := range applies {
+		ofConnection := slices.Contains([]string{"connect", "timeout", "fixed-timeout", "retries", "max-seq", "path"}, a.flag)
+		if o.flags.Changed(a.flag) && (!ofConnection || !o.Connect || !proto.AcknowledgedKEN(p)) {
+			return "--" + a.flag
+		}
+	}
+	return ""
 }
 
 // primeOff reports whether priming was turned off, in either way.

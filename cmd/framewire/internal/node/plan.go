@@ -55,7 +55,7 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 	plan := &Plan{Limits: p.Limits(), p: p, role: role, guessed: ken.FormatOf(p.Limits()) == ken.A && o.Path == "", config: arq.Config{
 		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
 		Prime: o.Prime, NoPrime: o.primeOff(), Strict: o.Strict, From: from, To: to, Linger: -1,
-		MaxSeq: o.MaxSeq, ReportDamage: o.ReportDamage, ReplyWait: o.ReplyWait,
+		MaxSeq: o.MaxSeq, ReportDamage: o.ReportDamage, ReplyWait: o.ReplyWait, NoErrorControl: o.NoErrorControl,
 		NoAddress: role != Listener && from.Int() == 0 && proto.Addressed(p),
 	}}
 	plan.SendOnly = role == Prober
@@ -82,8 +82,10 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 		return nil, errors.New("--retries cannot be negative; 0 means none")
 	case o.Prime && o.NoPrime:
 		return nil, errors.New("give --prime or --no-prime, not both")
-	case role == Sender && !Acknowledges(p):
+	case role == Sender && !o.NoErrorControl && !Acknowledges(p):
 		return nil, errors.New("this protocol type has no error control, which acknowledgements need")
+	case o.NoErrorControl && !allows(p, ken.Frame{Conn: ken.Ask}):
+		return nil, errors.New("this protocol type has no connection control, which --connect needs")
 	case o.Window > 1 && limits.Seq < 2:
 		return nil, errors.New("this protocol type has no sequence numbers, which --window needs")
 	case o.MaxSeq != 0 && limits.Seq < 2:
@@ -140,7 +142,7 @@ func (plan *Plan) narrow(path string) error {
 	if err != nil {
 		return err
 	}
-	if !Acknowledges(link.Protocol) {
+	if !plan.config.NoErrorControl && !Acknowledges(link.Protocol) {
 		return fmt.Errorf("%s has no error control, so acknowledgements cannot cross it", path)
 	}
 	far := link.Protocol.Limits()
@@ -151,8 +153,13 @@ func (plan *Plan) narrow(path string) error {
 
 // Acknowledges reports whether p has acknowledgements, within its protocol type.
 func Acknowledges(p *catalog.Protocol) bool {
+	return proto.Acknowledged(p) && allows(p, ken.Frame{ErrCtl: ken.Request})
+}
+
+// allows reports whether p's protocol type has the fields of f.
+func allows(p *catalog.Protocol, f ken.Frame) bool {
 	typ, _ := ken.ParseType(p.Limits().Type) // without one, nothing is ruled out
-	return proto.Acknowledged(p) && typ.Allows(ken.Frame{ErrCtl: ken.Request})
+	return typ.Allows(f)
 }
 
 // CheckMatch refuses to send a message that is known by a field which the ARQ does not carry.
