@@ -3,7 +3,6 @@ package transport
 import (
 	"errors"
 	"fmt"
-	"runtime"
 	"strings"
 )
 
@@ -85,15 +84,12 @@ func (m lineMode) differences(got lineMode) string {
 	return strings.Join(list, " or ")
 }
 
-// applyMode sets a mode and reads it back, since many drivers keep what they had
+// applyMode sets a mode and looks at the result, since many drivers keep what they had
 // and report success. A pty has no wire, so what it lacks is only worth a notice.
 func applyMode(d device, want lineMode, report *reporter) error {
 	got, err := d.setMode(want)
 	if err != nil {
 		return fmt.Errorf("set %v: %w", want, err)
-	}
-	if d.kind() == deviceUART {
-		got = credible(got, want, runtime.GOOS)
 	}
 	lacking := want.differences(got)
 	switch {
@@ -106,26 +102,7 @@ func applyMode(d device, want lineMode, report *reporter) error {
 	return fmt.Errorf("%w: the port does not take %s", errors.ErrUnsupported, lacking)
 }
 
-// credible corrects a mode that was read back, where a system is known to misreport
-// a USB CDC device such as an Arduino. Believing it would refuse a port that works.
-func credible(got, want lineMode, goos string) lineMode {
-	switch goos {
-	case "darwin":
-		// Apple's driver reports RTS/CTS whatever it is told, and has no flow control.
-		if want.flow == flowNone {
-			got.flow = flowNone
-		}
-	case "windows":
-		// The answer comes from the firmware. One with no UART behind it may give zeros,
-		// or a constant. Any real UART takes the default mode.
-		if got.baud == 0 || want == defaultSerial.mode {
-			got.baud, got.dataBits, got.parity, got.stopBits = want.baud, want.dataBits, want.parity, want.stopBits
-		}
-	}
-	return got
-}
-
-// nth decodes a driver's or server's number for a setting.
+// nth decodes a server's number for a setting.
 func nth[T ~string](values []T, n int) T {
 	if n < 0 || n >= len(values) {
 		return "unknown"

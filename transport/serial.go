@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"slices"
 	"sync/atomic"
 	"time"
 )
@@ -102,7 +103,7 @@ const (
 type device interface {
 	conn
 	kind() deviceKind
-	// setMode returns the mode that the device has afterwards.
+	// setMode returns the mode that the device has afterwards, as far as it can tell.
 	setMode(lineMode) (lineMode, error)
 	setLine(line modemLine, on bool) error
 	setBreak(on bool) error
@@ -114,6 +115,21 @@ type device interface {
 	// drain is tcdrain. It cannot be interrupted, and may return early.
 	drain() error
 	discardOutput()
+}
+
+// rtsToggler is a device whose driver may be able to do the work of rs485=rts.
+type rtsToggler interface {
+	// toggleRTS asks it to turn RTS on while it sends, and reports whether it will.
+	toggleRTS() bool
+}
+
+// unsupported marks a driver's refusal, which no reconnection will mend. Other errors,
+// such as that of an adapter that is being unplugged, stay as they are.
+func unsupported(err error) error {
+	if slices.ContainsFunc(refusals, func(refusal error) bool { return errors.Is(err, refusal) }) {
+		return fmt.Errorf("%w on this device", errors.ErrUnsupported)
+	}
+	return err
 }
 
 // opener opens a device, and leaves its mode to the caller.
@@ -150,6 +166,9 @@ func serialSource(open opener, first serialSettings, report *reporter) source {
 		c := newSerialConn(d, s, report)
 		if err := setUp(ctx, c, func() error { return prepare(ctx, d, s, report) }); err != nil {
 			return nil, err
+		}
+		if t, ok := d.(rtsToggler); ok && s.rs485 == rs485RTS && t.toggleRTS() {
+			c.rs485 = rs485Kernel
 		}
 		return c, nil
 	}}

@@ -27,7 +27,19 @@ func newDevice(t *testing.T) (*os.File, string) {
 	return master, slave.Name()
 }
 
-func ttyOf(p *Port) *tty { return p.medium.(*session).current.(*serialConn).device.(*tty) }
+func deviceOf(p *Port) device { return p.medium.(*session).current.(*serialConn).device }
+
+// throughLibrary says that the tests run with the tag seriallibrary, on the code for macOS.
+var throughLibrary bool
+
+// takeForUART makes a port on a pty behave as one on an adapter.
+var takeForUART = func(p *Port) { deviceOf(p).(*tty).pty = false }
+
+func skipThroughLibrary(t *testing.T, why string) {
+	if throughLibrary {
+		t.Skip(why)
+	}
+}
 
 func TestSerialCarriesEveryByteWhole(t *testing.T) {
 	far, path := newDevice(t)
@@ -56,8 +68,13 @@ func TestSerialWithADescriptorAbove1024(t *testing.T) {
 		}
 		t.Cleanup(func() { _ = unix.Close(fd) })
 	}
+	if throughLibrary {
+		_, err := Open(t.Context(), path)
+		require.ErrorContains(t, err, "before the process has 1024 other files")
+		return
+	}
 	p := mustOpen(t, path, Config{})
-	require.NoError(t, control(ttyOf(p).file, func(fd int) error {
+	require.NoError(t, control(deviceOf(p).(*tty).file, func(fd int) error {
 		assert.Greater(t, fd, 1024)
 		return nil
 	}))
@@ -70,7 +87,11 @@ func TestCloseUnblocksAStuckSerialPort(t *testing.T) {
 	p := mustOpen(t, path, Config{})
 	reading, writing := async(p.Read, 1), async(p.Write, 1<<20)
 	expect(t, far, "\x00")
-	require.NoError(t, p.Close())
+	if throughLibrary { // only throwing the bytes away ends its write
+		require.ErrorIs(t, p.Close(), ErrUndelivered)
+	} else {
+		require.NoError(t, p.Close())
+	}
 	for _, err := range []error{<-reading, <-writing} {
 		assert.ErrorIs(t, err, ErrClosed)
 		assert.NotErrorIs(t, err, ErrDisconnected)
@@ -80,7 +101,7 @@ func TestCloseUnblocksAStuckSerialPort(t *testing.T) {
 func TestUnpluggedIsNeitherClosedNorEOF(t *testing.T) {
 	far, path := newDevice(t)
 	p := mustOpen(t, path, Config{})
-	ttyOf(p).pty = false // the kernel hangs up an unplugged adapter as it does a pty
+	takeForUART(p) // the kernel hangs up an unplugged adapter as it does a pty
 	reading := async(p.Read, 1)
 	require.NoError(t, far.Close())
 	for _, err := range []error{<-reading, <-async(p.Write, 1)} {

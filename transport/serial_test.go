@@ -144,3 +144,18 @@ func TestReconnectFollowsTheUSBSerialNumber(t *testing.T) {
 		assert.ErrorContains(t, err, "COM9 (usb=B), COM8 (usb=B)")
 	})
 }
+
+func TestFTDISerialNumbersOnWindows(t *testing.T) {
+	ports := []PortInfo{
+		{Name: "COM3", VID: "0403", SerialNumber: "A50285BIA"},
+		{Name: "COM4", VID: "0403", SerialNumber: "FT2232A"},
+		{Name: "COM5", VID: "0403", SerialNumber: "FT2232B"},
+		{Name: "COM6", VID: "2341", SerialNumber: "1234A"},
+	}
+	for number, want := range map[string][]PortInfo{
+		"A50285BI": ports[:1], "a50285bia": ports[:1], "FT2232": ports[1:3], "FT2232B": ports[2:3], "1234": nil, "A50285B": nil,
+	} {
+		assert.Equal(t, want, withSerialNumber(ports, number, "windows"), number)
+	}
+	assert.Empty(t, withSerialNumber(ports, "A50285BI", "linux"))
+}

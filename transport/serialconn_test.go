@@ -173,30 +173,6 @@ func TestSettingsAreReadBack(t *testing.T) {
 	}
 }
 
-func TestAMisreportedModeIsNoRefusal(t *testing.T) {
-	modeOf := func(query string) lineMode {
-		ep, err := parseEndpoint("COM1?" + query)
-		require.NoError(t, err)
-		return ep.serial.mode
-	}
-	for _, c := range []struct {
-		goos, asked string
-		reported    lineMode
-		lacking     string
-	}{
-		{"darwin", "baud=9600", modeOf("baud=9600&flow=rtscts"), ""},
-		{"darwin", "flow=xonxoff", modeOf("flow=rtscts"), "flow=xonxoff (it has flow=rtscts)"},
-		{"linux", "baud=9600", modeOf("baud=9600&flow=rtscts"), "flow=none (it has flow=rtscts)"},
-		{"windows", "baud=9600", dcb{}.mode(), ""},
-		{"windows", "flow=rtscts", dcb{}.mode(), "flow=rtscts (it has flow=none)"},
-		{"windows", "baud=115200", modeOf("baud=9600"), ""},
-		{"windows", "baud=250000", modeOf("baud=9600"), "baud=250000 (it has baud=9600)"},
-	} {
-		want := modeOf(c.asked)
-		assert.Equal(t, c.lacking, want.differences(credible(c.reported, want, c.goos)), "%s on %s", c.asked, c.goos)
-	}
-}
-
 func TestARefusalEndsAPortThatNeverWorked(t *testing.T) {
 	refusing := func() *fakeDevice {
 		d := newFakeDevice()

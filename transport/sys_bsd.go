@@ -3,8 +3,6 @@
 package transport
 
 import (
-	"errors"
-	"os"
 	"path/filepath"
 	"runtime"
 	"syscall"
@@ -37,25 +35,10 @@ func unacknowledged(c syscall.Conn, _ int64) (n int, known bool) {
 // inputQueue is the number of bytes that wait to be read from a tty.
 func inputQueue(c syscall.Conn) (n int, known bool) { return ioctlCount(c, fionread) }
 
-// exclusiveLock cannot ask these systems. For any user but root, the open has answered.
-func exclusiveLock(int) lockState {
-	if os.Geteuid() == 0 {
-		return lockUnknown
-	}
-	return lockFree
-}
-
-// FREAD and FWRITE of <sys/fcntl.h>.
-const (
-	queueInput  = 1
-	queueOutput = 2
-)
-
-func flushOutput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, queueOutput) }
+// queueInput is FREAD of <sys/fcntl.h>.
+const queueInput = 1
 
 func flushInput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, queueInput) }
-
-func drainOutput(fd int) error { return unix.IoctlSetInt(fd, unix.TIOCDRAIN, 0) }
 
 func isPty(_ int, path string) bool {
 	path, err := filepath.EvalSymlinks(path)
@@ -64,4 +47,4 @@ func isPty(_ int, path string) bool {
 
 func ptySource() (source, error) { return heldPtySource() }
 
-func enableRS485(int, bool) (undo func(fd int) error, err error) { return nil, errors.ErrUnsupported }
+var openDevice = openLibraryPort

@@ -9,6 +9,9 @@ import (
 // unacknowledged is how much of what was written to a TCP socket the peer does not have yet.
 func unacknowledged(c syscall.Conn, _ int64) (n int, known bool) { return outputQueue(c) }
 
+// outputQueue is the number of bytes that the kernel has yet to send.
+func outputQueue(c syscall.Conn) (n int, known bool) { return ioctlCount(c, unix.TIOCOUTQ) }
+
 // inputQueue is the number of bytes that wait to be read from a tty.
 func inputQueue(c syscall.Conn) (n int, known bool) {
 	_ = control(c, func(fd int) error {

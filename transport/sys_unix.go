@@ -47,9 +47,6 @@ func nonblocking(call func(int, []byte) (int, error), fd int, p []byte) (int, er
 
 func writeNow(fd int, p []byte) (int, error) { return nonblocking(unix.Write, fd, p) }
 
-// outputQueue is the number of bytes that the kernel has yet to send.
-func outputQueue(c syscall.Conn) (n int, known bool) { return ioctlCount(c, unix.TIOCOUTQ) }
-
 func ioctlCount(c syscall.Conn, request uint) (n int, known bool) {
 	err := control(c, func(fd int) (err error) {
 		n, err = unix.IoctlGetInt(fd, request)

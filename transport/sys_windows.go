@@ -73,3 +73,10 @@ func writeNow(int, []byte) (int, error) { return 0, errors.ErrUnsupported }
 func ptySource() (source, error) {
 	return source{}, fmt.Errorf("%w: no ptys on Windows; use tcp-listen://", errors.ErrUnsupported)
 }
+
+// outstanding works out a socket's unacknowledged bytes from the totals that
+// Windows keeps: those never sent, and those in flight.
+func outstanding(written, sent, retransmitted, inFlight int64) int {
+	neverSent := max(written-(sent-retransmitted), 0)
+	return int(neverSent + inFlight)
+}

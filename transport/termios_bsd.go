@@ -1,10 +1,8 @@
-//go:build unix && !linux && !darwin
+//go:build unix && !linux
 
 package transport
 
 import "golang.org/x/sys/unix"
-
-type termiosFlags = uint32
 
 const (
 	getTermios  = unix.TIOCGETA
@@ -17,7 +15,7 @@ func setTermiosAndBaud(fd int, t *unix.Termios, baud int) error {
 	return unix.IoctlSetTermios(fd, unix.TIOCSETA, t)
 }
 
-// setSpeed hides that the field's type differs between the BSDs.
-func setSpeed[T int32 | uint32](field *T, baud int) { *field = T(baud) }
+// setSpeed hides that the field's type differs between these systems.
+func setSpeed[T int32 | uint32 | uint64](field *T, baud int) { *field = T(baud) }
 
 func baudOf(_ int, t *unix.Termios) (int, error) { return int(t.Ospeed), nil }

@@ -22,6 +22,24 @@ func parityFlags(p parity) termiosFlags {
 	return 0
 }
 
+// setTermios returns the mode that the tty has afterwards.
+func setTermios(fd int, want lineMode, hupcl level) (got lineMode, err error) {
+	modes, err := unix.IoctlGetTermios(fd, getTermios)
+	if err != nil {
+		return got, err
+	}
+	encodeMode(modes, want, hupcl)
+	if err := setTermiosAndBaud(fd, modes, want.baud); err != nil {
+		return got, err
+	}
+	if modes, err = unix.IoctlGetTermios(fd, getTermios); err != nil {
+		return got, err
+	}
+	got = decodeMode(modes)
+	got.baud, err = baudOf(fd, modes)
+	return got, err
+}
+
 // encodeMode makes t raw, with all of m but the baud rate, which each system sets
 // in its own way.
 func encodeMode(t *unix.Termios, m lineMode, hupcl level) {

@@ -29,6 +29,7 @@ func lockOf(f *os.File) (state lockState) {
 }
 
 func TestAnotherProgramsLockIsRespected(t *testing.T) {
+	skipThroughLibrary(t, "only Linux shows root the lock")
 	_, path := newDevice(t)
 	other, err := openSlave(path)
 	require.NoError(t, err)
@@ -70,6 +71,7 @@ func TestOurOwnLockIsTakenBack(t *testing.T) {
 }
 
 func TestAPtysLackOfParityIsANotice(t *testing.T) {
+	skipThroughLibrary(t, "it reads no mode back")
 	far, path := newDevice(t)
 	p := mustOpen(t, path+"?parity=even&databits=7", Config{})
 	told := notices(p)
@@ -143,7 +145,7 @@ func TestBaudRateChangesOnAnOpenPort(t *testing.T) {
 func TestCloseOfARealDescriptorWaitsOutTheWireTime(t *testing.T) {
 	far, path := newDevice(t)
 	p := mustOpen(t, path+"?baud=1200", Config{})
-	ttyOf(p).pty = false // like a USB adapter, a pty says at once that all has left
+	takeForUART(p) // like a USB adapter, a pty says at once that all has left
 	start := time.Now()
 	send(t, p, random(72))
 	require.NoError(t, p.Close())

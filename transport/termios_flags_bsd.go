@@ -1,0 +1,5 @@
+//go:build unix && !linux && !darwin
+
+package transport
+
+type termiosFlags = uint32

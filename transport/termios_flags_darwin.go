@@ -1,0 +1,3 @@
+package transport
+
+type termiosFlags = uint64
