@@ -116,3 +116,22 @@ func (d *checkedDecoder) Decode(packet *[]byte, data []byte, end bool) (int, *Fa
 	*packet = (*packet)[:size:size]
 	return n, nil
 }
+
+// Inspect implements [Inspector].
+func (d *checkedDecoder) Inspect(packet *[]byte, data []byte) (Finding, bool) {
+	found, ok := inspectorOf(d.Decoder).Inspect(packet, data)
+	size := len(*packet) - d.check.Size
+	if !ok || size < 0 {
+		return found, false
+	}
+	found.Sum.Bits = 8 * d.check.Size
+	found.Sum.Got, found.Sum.Want = d.check.Values(*packet)
+	*packet = (*packet)[:size:size]
+	return found, true
+}
+
+// Label implements [Inspector]. The framing knows where its packet's bytes lie, and
+// takes those behind the payload for the checksum.
+func (d *checkedDecoder) Label(payload *[]byte, wire []byte, found Finding, add func(Span)) {
+	inspectorOf(d.Decoder).Label(payload, wire, found, add)
+}

@@ -109,12 +109,15 @@ func (d *decoder) decode(f *Frame, data []byte) (int, *framers.Fault) {
 
 // verify checks a payload followed by its XOR.
 func (d *decoder) verify(f *Frame, body []byte) *framers.Fault {
-	switch size := len(body) - 1; {
-	case size < 0:
+	size := len(body) - 1
+	if size < 0 {
 		d.lost = true
 		return noXOR
+	}
+	f.Payload = body[:size:size]
+	switch {
 	case xorOf(body) == 0:
-		f.Payload, d.lost = body[:size:size], false
+		d.lost = false
 		return nil
 	case d.lost:
 		return badXOR

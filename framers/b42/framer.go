@@ -2,6 +2,7 @@ package b42
 
 import (
 	"encoding/binary"
+	"fmt"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/wire"
@@ -95,4 +96,22 @@ func (d *decoder) Decode(f *Frame, data []byte, end bool) (int, *framers.Fault) 
 	}
 	f.Command, f.Data = data[0]&15, d.scratch[:count]
 	return count + 1, nil
+}
+
+// Inspect implements [framers.Inspector]. Every byte has a counter, so all are header.
+func (d *decoder) Inspect(f *Frame, data []byte) (framers.Finding, bool) {
+	n, fault := d.Decode(f, data, true)
+	return framers.Finding{Size: n, Header: n}, fault == nil
+}
+
+// Label implements [framers.Inspector].
+func (*decoder) Label(f *Frame, _ []byte, _ framers.Finding, spans func(framers.Span)) {
+	add := wire.Labels(spans)
+	add.Field(1, "command", fmt.Sprintf("%d, with %s", f.Command, wire.Count(len(f.Data), "data byte")))
+	for i, v := range f.Data {
+		add.Field(1, fmt.Sprintf("data %d", i+1), fmt.Sprint(v))
+	}
+	if len(f.Data) > 0 {
+		add.Remark("value", fmt.Sprintf("%d (%d bits)", f.Value(), 6*len(f.Data)))
+	}
 }

@@ -138,3 +138,33 @@ func (d *decoder) unstuffShort(body []byte) ([]byte, *framers.Fault) {
 	}
 	return d.scratch[1:], nil
 }
+
+// Inspect implements [framers.Inspector]. It takes packets of any size.
+func (d *decoder) Inspect(packet *[]byte, data []byte) (framers.Finding, bool) {
+	d.limit = len(data)
+	return d.InspectWith(d, packet, data)
+}
+
+// Label implements [framers.Inspector]. What the packet has behind payload is its checksum.
+func (*decoder) Label(payload *[]byte, frame []byte, found framers.Finding, spans func(framers.Span)) {
+	add, end := wire.Labels(spans), len(frame)-1
+	for at, unlabelled := 0, len(*payload); at < end; {
+		block := int(frame[at]) - 1
+		at += 1 + block
+		ofPayload := min(max(unlabelled, 0), block)
+		unlabelled -= block
+		meaning := wire.Count(block, "byte")
+		if block < fullBlock && at < end {
+			meaning += ", then a zero"
+			unlabelled--
+		}
+		add.Field(1, "code", meaning)
+		add.Payload(ofPayload)
+		if at == end {
+			add.Checksum(block-ofPayload, found.Sum)
+		} else if block > ofPayload {
+			add.Field(block-ofPayload, "checksum", "")
+		}
+	}
+	add.Field(1, "end", "")
+}

@@ -50,38 +50,3 @@ func (s *shape) readChecksum(field []byte) (sum uint32, ok bool) {
 	}
 	return s.inWireOrder(sum), true
 }
-
-// Finding is a frame that is sound in all but, perhaps, its checksum.
-type Finding struct {
-	Layout Layout // with its defaults filled in
-	Size   int    // of the whole frame
-	// Got is the checksum that the frame has, and Want the one that its bytes call for.
-	Got, Want uint32
-}
-
-// Inspect returns the frame at the start of data even if its checksum is wrong, for
-// a tool that explains damage. It returns false if there is none.
-func (f *Framer) Inspect(data []byte) (found Finding, ok bool) {
-	if !f.valid() {
-		return found, false
-	}
-	for i := range f.shapes {
-		s := &f.shapes[i]
-		c := cursor{shape: s}
-		size, fault := c.judge(data, 0, true)
-		isFirstBadFrame := fault == wrongChecksum && !ok
-		if size == 0 || fault != nil && !isFirstBadFrame {
-			continue
-		}
-		found, ok = Finding{Layout: s.clone(), Size: size}, true
-		if s.checkSize > 0 {
-			payloadEnd := size - s.tail
-			found.Got, _ = s.readChecksum(data[payloadEnd+len(s.Check.Mark):][:s.checkSize]) // judge has read it
-			found.Want = s.check.Algorithm.Checksum32(data[s.Check.From:payloadEnd])
-		}
-		if fault == nil {
-			break
-		}
-	}
-	return found, ok
-}

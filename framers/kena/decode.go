@@ -58,6 +58,8 @@ type decoder struct {
 	// searched is how far an unfinished frame's payload is known to be 7-bit,
 	// so that bytes that trickle in are searched once.
 	searched int
+	// covered is where the checksum of the latest frame starts; 0 if it has none.
+	covered int
 }
 
 func (d *decoder) Reset() { d.state, d.searched = inStep, 0 }
@@ -71,7 +73,7 @@ func (d *decoder) Decode(f *ken.Frame, data []byte, end bool) (int, *framers.Fau
 	data = data[:min(len(data), d.limit)]
 	n, fault := d.parse(f, data)
 	switch {
-	case n > 0:
+	case n > 0 && fault == nil:
 		d.Reset()
 		return n, nil
 	case fault == kenwire.BadChecksum:

@@ -35,7 +35,7 @@ func unexpected(b byte, otherwise *framers.Fault) *framers.Fault {
 
 // parse reads the frame whose start flag is data[0]. It and the functions below
 // return the index after what they read, or 0 with a fault, or 0 alone if they
-// need more bytes.
+// need more bytes. A frame whose only fault is its checksum has its size too.
 func (d *decoder) parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 	*f = ken.Frame{}
 	i, length, fault := d.readHeader(f, data)
@@ -76,6 +76,7 @@ func (d *decoder) parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 			return 0, fault
 		}
 	}
+	d.covered = covered
 
 	switch {
 	case data[i] < 0x80 && f.HasLength:
@@ -87,7 +88,7 @@ func (d *decoder) parse(f *ken.Frame, data []byte) (int, *framers.Fault) {
 	case f.HasLength && len(f.Payload) != length:
 		return 0, wrongLength
 	case covered > 0 && sum.Checksum(data[1:covered]) != value:
-		return 0, kenwire.BadChecksum
+		return i + 1, kenwire.BadChecksum
 	case f.HeaderCheck && !d.headerCheck:
 		return 0, onlyHeader
 	case d.typ.Format != 0 && !d.typ.Allows(*f):

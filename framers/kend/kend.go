@@ -131,3 +131,18 @@ func (d *decoder) skip(data []byte, size int) (int, *framers.Fault) {
 	d.discard -= n
 	return n, kenwire.TooLong
 }
+
+// Inspect implements [framers.Inspector]. It takes frames of any protocol type and size.
+func (*decoder) Inspect(f *ken.Frame, data []byte) (framers.Finding, bool) {
+	if data[0] < kenwire.LengthBit {
+		return framers.Finding{}, false // Decode would go on to measure the noise
+	}
+	lax := decoder{limit: kenwire.MaxFrame}
+	n, fault := lax.Decode(f, data, true)
+	return framers.Finding{Size: n, Header: header, Payload: n - header}, n > 0 && fault == nil
+}
+
+// Label implements [framers.Inspector].
+func (*decoder) Label(f *ken.Frame, frame []byte, found framers.Finding, add func(framers.Span)) {
+	kenwire.LabelPrefixed(ken.D, f, frame, found, add)
+}

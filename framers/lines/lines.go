@@ -110,3 +110,18 @@ func (d *decoder) Decode(line *[]byte, data []byte, _ bool) (int, *framers.Fault
 	*line = data[:size:size]
 	return n, nil
 }
+
+// Inspect implements [framers.Inspector]. It takes lines of any size.
+func (d *decoder) Inspect(line *[]byte, data []byte) (framers.Finding, bool) {
+	d.limit = len(data)
+	return d.InspectWith(d, line, data)
+}
+
+// Label implements [framers.Inspector]. What the line has behind payload is its checksum.
+func (*decoder) Label(payload *[]byte, frame []byte, found framers.Finding, spans func(framers.Span)) {
+	add, checksum := wire.Labels(spans), found.Sum.Bits/8
+	add.Payload(len(*payload))
+	add.Checksum(checksum, found.Sum)
+	delimiter := frame[len(*payload)+checksum:]
+	add.Field(len(delimiter), "delimiter", fmt.Sprintf("%+q", delimiter))
+}

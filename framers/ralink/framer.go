@@ -22,7 +22,17 @@ const (
 
 // Framer is the RA-Link format. Its decoder delivers length frames, and refuses a
 // data frame whose size differs from the one announced.
-type Framer struct{}
+type Framer struct {
+	// Check replaces the specification's CRC-16, for firmware that computes another.
+	Check checksums.Checksummer `json:",omitzero"`
+}
+
+func (c Framer) check() checksums.Checksummer {
+	if c.Check == nil {
+		return checksums.CRC16CCITT
+	}
+	return c.Check
+}
 
 // Limits implements [framers.Framer].
 func (Framer) Limits() framers.Limits {
@@ -30,7 +40,7 @@ func (Framer) Limits() framers.Limits {
 }
 
 // Append implements [framers.Framer].
-func (Framer) Append(dst []byte, f Frame) ([]byte, error) {
+func (c Framer) Append(dst []byte, f Frame) ([]byte, error) {
 	switch {
 	case f.Type > Error:
 		return dst, wire.Refuse(name, "type", "must be data, length or error")
@@ -53,7 +63,7 @@ func (Framer) Append(dst []byte, f Frame) ([]byte, error) {
 	case len(f.Payload) > maxData:
 		return dst, wire.TooLarge(name, len(f.Payload), maxData)
 	}
-	crc := checksums.CRC16CCITT.Checksum(f.Payload)
+	crc := c.check().Checksum(f.Payload)
 	p := f.Payload
 	for i := bytes.IndexByte(p, esc); i >= 0; i = bytes.IndexByte(p, esc) {
 		dst, p = append(append(dst, p[:i+1]...), esc), p[i+1:]
@@ -69,7 +79,7 @@ func (Framer) Append(dst []byte, f Frame) ([]byte, error) {
 }
 
 // NewDecoder implements [framers.Framer].
-func (Framer) NewDecoder() (framers.Decoder[Frame], error) { return &decoder{}, nil }
+func (c Framer) NewDecoder() (framers.Decoder[Frame], error) { return &decoder{check: c.check()}, nil }
 
 var (
 	badCRC      = wire.Whole(framers.Checksum, uint8(CRCError), "the CRC does not match")
@@ -85,6 +95,7 @@ var (
 )
 
 type decoder struct {
+	check     checksums.Checksummer
 	announced uint8 // by a length frame; 0 if none
 	overrun   bool  // the frame in hand is too long, and is being skipped
 	scratch   [maxFrame]byte
@@ -116,15 +127,16 @@ func (d *decoder) Decode(f *Frame, data []byte, end bool) (int, *framers.Fault) 
 
 	size, announced := len(body)-2, int(d.announced)
 	d.announced = 0
-	switch {
-	case size < 1 || size > maxData:
+	if size < 1 || size > maxData {
 		return mark + 2, badDataSize
-	case checksums.CRC16CCITT.Checksum(body[:size]) != uint16(body[size])<<8|uint16(body[size+1]):
+	}
+	f.Payload, f.Type, f.Length, f.Code = body[:size:size], Data, 0, 0
+	switch {
+	case d.check.Checksum(body[:size]) != uint16(body[size])<<8|uint16(body[size+1]):
 		return mark + 2, badCRC
 	case announced != 0 && announced != size:
 		return mark + 2, mismatch
 	}
-	f.Payload, f.Type, f.Length, f.Code = body[:size:size], Data, 0, 0
 	return mark + 2, nil
 }
 

@@ -47,6 +47,7 @@ type Decoder struct {
 	Sums  Sums
 	Limit int // the size of the largest frame
 
+	format    ken.Format
 	parse     Parser
 	typ       ken.Type
 	checkFrom int
@@ -68,7 +69,7 @@ func (c *Framer) NewDecoder(parse Parser) (framers.Decoder[ken.Frame], error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Decoder{Sums: sums, Limit: limit, parse: parse, typ: c.Type, checkFrom: int(c.CheckFrom)}, nil
+	return &Decoder{Sums: sums, Limit: limit, format: c.Format, parse: parse, typ: c.Type, checkFrom: int(c.CheckFrom)}, nil
 }
 
 // Reset implements framers.Decoder.
@@ -90,12 +91,7 @@ func (d *Decoder) Decode(f *ken.Frame, data []byte, end bool) (int, *framers.Fau
 // and whose checksum starts at frame[body].
 func (d *Decoder) Verify(f *ken.Frame, frame []byte, body int) (int, *framers.Fault) {
 	if field := frame[body:]; len(field) > 0 {
-		declared, ok := uint16(field[0]), true
-		if len(field) == 2 {
-			declared = declared<<8 | uint16(field[1])
-		} else if len(field) > 2 {
-			declared, ok = Countdown(field)
-		}
+		declared, ok := declaredSum(field)
 		if !ok || d.Sums.Standard[f.Check&15].Checksum(frame[d.checkFrom:body]) != declared {
 			return 0, BadChecksum
 		}
@@ -104,6 +100,17 @@ func (d *Decoder) Verify(f *ken.Frame, frame []byte, body int) (int, *framers.Fa
 		return 0, OutsideType
 	}
 	return len(frame), nil
+}
+
+// declaredSum returns the value of a checksum field, and false if its nibbles do not count down.
+func declaredSum(field []byte) (uint16, bool) {
+	if len(field) == 2 {
+		return uint16(field[0])<<8 | uint16(field[1]), true
+	}
+	if len(field) == 1 {
+		return uint16(field[0]), true
+	}
+	return Countdown(field)
 }
 
 // resync gives the verdict on what the Parser returned, at or after damage.
