@@ -281,14 +281,14 @@ func suggest(env *cli.Env, p *catalog.Protocol, totals report.Totals, sample []b
 	}
 	best, ok := detect.Best(detect.Rank(sample))
 	sameCheck := p.Options().Check == "" || p.FixedCheck() != "" || p.Check() == best.Check
-	same := best.ID.String() == p.Name() && best.Variant == p.Options().Variant && sameCheck
+	same := ok && best.Protocol.Name() == p.Name() && best.Variant == p.Options().Variant && sameCheck
 	switch {
 	case ok && best.Unverified():
-		env.Note(fmt.Sprintf("This is framed as %v, but no known checksum matches; --explain shows the values expected.", best.ID))
+		env.Note(fmt.Sprintf("This is framed as %v, but no known checksum matches; --explain shows the values expected.", best.Protocol.Name()))
 	case ok && !same:
 		env.Note(fmt.Sprintf("This looks like %s. Try: %s", describe(best), best.Flags()))
 	case ok || !mostly || totals.Frames > 0 && len(sample) < 256:
-	case detect.IsText(sample) && p.Name() == "lines": // text is what it reads
+	case detect.IsText(sample) && p.Limits().TextOnly: // text is what it reads
 	case detect.IsText(sample) || len(sample) >= 64:
 		for line := range strings.Lines(adviceForUnknown(sample)) {
 			env.Note(strings.TrimSuffix(line, "\n"))

@@ -18,7 +18,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/detect"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/transport"
 	"github.com/framewire-go/framewire/transport/capture"
 )
@@ -201,8 +200,8 @@ func (o *detectOptions) command(d detection, best detect.Candidate, name string,
 	if live {
 		return "framewire monitor " + flags + " " + cli.ShellWord(name)
 	}
-	if best.ID == inspect.KEND && d.aligned && best.Start > 0 {
-		flags += fmt.Sprint(" --skip ", best.Start) // KEN-D cannot find its own way into step
+	if best.Protocol.Capabilities().Clues.Unmarked && d.aligned && best.Start > 0 {
+		flags += fmt.Sprint(" --skip ", best.Start) // the decoder cannot find its own way into step
 	}
 	if flags += o.capture.flags(); name != "-" {
 		flags += " " + cli.ShellWord(name)
@@ -217,7 +216,7 @@ func printVerdict(env *cli.Env, best detect.Candidate, known bool) error {
 		Variant string  `json:"variant,omitempty"`
 	}
 	if known {
-		verdict.Proto, verdict.Variant = new(best.ID.String()), best.Variant.String()
+		verdict.Proto, verdict.Variant = new(best.Protocol.Name()), best.Variant.String()
 	}
 	if best.Check != "" {
 		verdict.Check = &best.Check
@@ -227,12 +226,12 @@ func printVerdict(env *cli.Env, best detect.Candidate, known bool) error {
 
 // describe names a candidate's protocol and checksum.
 func describe(c detect.Candidate) string {
-	text := c.ID.String() + " with " + cmp.Or(c.Check, "mixed checksums")
+	text := c.Protocol.Name() + " with " + cmp.Or(c.Check, "mixed checksums")
 	switch {
 	case c.Unverified():
-		return c.ID.String() + " framing, but no known checksum matches"
+		return c.Protocol.Name() + " framing, but no known checksum matches"
 	case c.Check == "none":
-		return c.ID.String() + " with no checksum"
+		return c.Protocol.Name() + " with no checksum"
 	case c.Variant != 0:
 		return text + " in a variant: " + c.Variant.Meaning()
 	}
@@ -288,7 +287,7 @@ func (d detection) printEvidence(env *cli.Env) {
 		if c.Checked > 0 {
 			checksums = fmt.Sprintf("%d of %d", c.Verified, c.Checked)
 		}
-		fmt.Fprintf(table, "%v\t%.0f bits\t%d\t%s\t%.0f%%\n", c.ID, c.Bits, c.Frames, checksums, 100*c.Coverage)
+		fmt.Fprintf(table, "%v\t%.0f bits\t%d\t%s\t%.0f%%\n", c.Protocol.Name(), c.Bits, c.Frames, checksums, 100*c.Coverage)
 	}
 	_ = table.Flush() // Output keeps the error
 }

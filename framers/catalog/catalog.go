@@ -10,53 +10,42 @@
 // its framer from [Typed].
 //
 // A [Description] makes a protocol of a device's own layouts, and names the fields
-// in the payloads of any protocol. [Frame.Reading] then gives their values.
-//
-// Each format has one file in this package, which registers an entry.
+// in the payloads of any protocol. [Frame.Contents] then gives their values, and
+// [Unmarshal] fills a struct with them.
 package catalog
 
+// This package is the list of protocols, and a thin layer over the packages in
+// ../internal. Package schema has the map of those.
+
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strings"
 
+	"github.com/framewire-go/framewire/framers/internal/builtin"
+	"github.com/framewire-go/framewire/framers/internal/format"
+	"github.com/framewire-go/framewire/framers/internal/option"
+	"github.com/framewire-go/framewire/framers/internal/wire"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
-// An entry is a protocol in the catalogue.
-type entry struct {
-	name string
-	// about says in a line what it is.
-	about string
-	// rank orders the lists that users see. Entries without one follow, by name.
-	rank int
-	// takes lists the options that apply. New refuses the others.
-	takes []option
-	// fixedCheck names the checksum of a format that does not take optionCheck: "none" if it has none.
-	fixedCheck string
-	// build returns the format, configured. It must succeed with no options.
-	build func(c config) (codec, error)
-}
-
-// config is what an entry builds its format from.
-type config struct {
-	Options
-	name    string
-	kenType ken.Type // from a name such as "KEN-C:AF"
-}
-
-var entries []entry
-
-// register adds e to the catalogue. Only init functions call it.
-func register(e entry) {
-	entries = append(entries, e)
-	slices.SortFunc(entries, func(a, b entry) int {
-		return cmp.Or(cmp.Compare(cmp.Or(a.rank, math.MaxInt), cmp.Or(b.rank, math.MaxInt)), cmp.Compare(a.name, b.name))
-	})
+// entries is the catalogue, in the order in which users see it. A new format needs one
+// line here; package format says what goes behind it.
+var entries = []format.Entry{
+	builtin.KENA,
+	builtin.KENB,
+	builtin.KENC,
+	builtin.KEND,
+	builtin.RALink,
+	builtin.ACE,
+	builtin.ACERef,
+	builtin.B42,
+	builtin.COBS,
+	builtin.HDLC,
+	builtin.Lines,
+	builtin.SLIP,
 }
 
 // ErrUnknownProtocol matches the error for a name that is not in the catalogue.
@@ -66,9 +55,9 @@ var ErrUnknownProtocol = errors.New("unknown protocol")
 func All() []*Protocol {
 	all := make([]*Protocol, len(entries))
 	for i, e := range entries {
-		p, err := e.protocol(config{name: e.name})
+		p, err := open(e, format.Config{})
 		if err != nil {
-			panic("catalog: the entry for " + e.name + " fails with no options: " + err.Error())
+			panic("catalog: the entry for " + e.Name + " fails with no options: " + err.Error())
 		}
 		all[i] = p
 	}
@@ -78,42 +67,62 @@ func All() []*Protocol {
 // New returns the protocol with that name: one from [All] or [Shipped], or a
 // KEN protocol type such as "KEN-C:AF". Letter case and hyphens
 // do not matter.
-func New(name string, options Options) (*Protocol, error) {
+func New(name string, options Options) (*Protocol, error) { return named(name, options.set()) }
+
+func named(name string, options option.Set) (*Protocol, error) {
 	base, _, hasType := strings.Cut(name, ":")
-	i := slices.IndexFunc(entries, func(e entry) bool { return sameName(e.name, base) })
+	i := slices.IndexFunc(entries, func(e format.Entry) bool { return wire.SameName(e.Name, base) })
 	if i < 0 {
 		if p, err := newShipped(name, options); p != nil || err != nil {
 			return p, err
 		}
-		all := names(func(*Protocol) bool { return true }) + ", " + strings.Join(slices.Sorted(maps.Keys(shipped())), ", ")
+		all := names(func(*Protocol) bool { return true }) + ", " + strings.Join(slices.Sorted(maps.Keys(Shipped())), ", ")
 		return nil, fmt.Errorf("%w %q: use %s or a KEN protocol type such as KEN-C:AF", ErrUnknownProtocol, name, all)
 	}
-	e := entries[i]
-	c := config{Options: options, name: e.name}
+	c := format.Config{Set: options}
 	if hasType {
 		var err error
-		if c.kenType, err = ken.ParseType(name); err != nil {
+		if c.KENType, err = ken.ParseType(name); err != nil {
 			return nil, err
 		}
 	}
-	if err := e.checkOptions(options); err != nil {
-		return nil, err
-	}
-	return e.protocol(c)
+	return open(entries[i], c)
 }
 
-func (e entry) protocol(c config) (*Protocol, error) {
-	built, err := e.build(c)
+// open returns an entry's protocol, with no messages.
+func open(e format.Entry, c format.Config) (*Protocol, error) {
+	if err := checkOptions(e, c.Set); err != nil {
+		return nil, err
+	}
+	c.Name = e.Name
+	c.OthersWith = func(key string) string { return names(func(p *Protocol) bool { return p.Has(key) }) }
+	codec, err := e.Build(c)
 	if err != nil {
 		return nil, err
 	}
-	p := &Protocol{entry: e, options: c.Options, codec: built}
-	p.setDescription(Description{Name: e.name, About: e.about})
-	built.bind(p)
-	if _, err := p.NewDecoder(); err != nil {
-		return nil, err
+	return &Protocol{entry: e, codec: codec, description: Description{Name: e.Name, About: e.About}}, nil
+}
+
+// checkOptions refuses the options that an entry does not take.
+func checkOptions(e format.Entry, options option.Set) error {
+	for _, given := range options.Given() {
+		if slices.Contains(e.Takes, given.Key) || given.Key == option.Check && wire.SameName(given.Check, e.FixedCheck) {
+			continue
+		}
+		if given.Key == option.Variants {
+			return options.CheckVariant(0, e.Name)
+		}
+		takers := names(func(p *Protocol) bool { return slices.Contains(p.entry.Takes, given.Key) })
+		err := option.NotApplicable(options.Spell(given.Key), e.Name, takers)
+		if given.Key == option.Check {
+			err = fmt.Errorf("%w; its checksum is always %s", err, e.FixedCheck)
+		}
+		return err
 	}
-	return p, nil
+	if size := options.MaxSize; size != 0 && (size < 2 || size > option.LargestSize) {
+		return fmt.Errorf("%s is %d; the range is 2 to %d", options.Spell(option.MaxSize), size, option.LargestSize)
+	}
+	return nil
 }
 
 // names lists the protocols that pass a test, for an error message.
@@ -125,11 +134,4 @@ func names(test func(*Protocol) bool) string {
 		}
 	}
 	return strings.Join(list, ", ")
-}
-
-var separators = strings.NewReplacer("-", "", "_", "")
-
-// sameName compares names as people type them: "KENC" is "ken-c".
-func sameName(a, b string) bool {
-	return strings.EqualFold(separators.Replace(strings.TrimSpace(a)), separators.Replace(strings.TrimSpace(b)))
 }

@@ -1,15 +1,9 @@
 package catalog
 
 import (
-	"cmp"
-	"errors"
-	"fmt"
-	"slices"
-	"strings"
-	"unicode"
-
-	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/described"
+	"github.com/framewire-go/framewire/framers/internal/load"
+	"github.com/framewire-go/framewire/framers/internal/schema"
 )
 
 // Description is a protocol as its user describes it: the layouts of its frames or
@@ -68,104 +62,55 @@ type MessageField struct {
 // Describe returns the protocol that d describes. Each of options that is set
 // replaces the one in d.
 func Describe(d Description, options Options) (*Protocol, error) {
-	p, err := d.frames(d.Options.overriddenBy(options))
-	if err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(checkLabel("name", d.Name), checkLabel("about", d.About)); err != nil {
-		return nil, err
-	}
-	// A shipped description lends its messages too, behind d's own.
-	messages := slices.Clone(d.Messages)
-	for _, lent := range p.description.Messages {
-		if !slices.ContainsFunc(d.Messages, func(m Message) bool { return m.Name == lent.Name }) {
-			messages = append(messages, lent)
-		}
-	}
-	d.Name, d.Messages = cmp.Or(d.Name, p.Name()), messages
-	p.setDescription(d)
-	if err := p.codec.setMessages(d.Messages); err != nil {
-		return nil, err
-	}
-	return p, nil
-}
-
-// frames returns the protocol without its messages.
-func (d Description) frames(options Options) (*Protocol, error) {
-	switch {
-	case d.Protocol != "" && len(d.Layouts) > 0:
-		return nil, mistakeAt("protocol", "cannot go with layouts; give one of them")
-	case d.Protocol != "":
-		return New(d.Protocol, options)
-	case len(d.Layouts) == 0:
-		return nil, mistakeAt("layouts", "is missing; give layouts, or a protocol such as ken-c or cobs")
-	}
-	for i, l := range d.Layouts {
-		if err := checkLabel(fmt.Sprintf("layouts[%d].name", i), l.Name); err != nil {
-			return nil, err
-		}
-	}
-	framer, err := described.NewFramer(d.Name, d.Layouts...)
-	if refusal, ok := errors.AsType[*framers.FieldError](err); ok {
-		return nil, &mistake{key: refusal.Field, problem: refusal.Problem}
-	}
-	e := layoutsEntry(framer)
-	if err := e.checkOptions(options); err != nil {
-		return nil, err
-	}
-	return e.protocol(config{Options: options, name: e.name})
+	return compile(d.source(), options.set())
 }
 
 // Description returns what p was made from, with the defaults of Name filled in. A
 // protocol that was not described has only Name and About. Do not change what its slices hold.
 func (p *Protocol) Description() Description { return p.description }
 
-func (p *Protocol) setDescription(d Description) {
-	p.description, p.quotedName = d, string(appendQuoted(nil, d.Name))
-}
+// MaxDescriptionSize is the most bytes in a description's file, and in what its
+// YAML aliases expand to. That is some 5,000 fields; the YAML parser can need 200
+// times a file's size in memory.
+const MaxDescriptionSize = load.MaxSize
 
-func (o Options) overriddenBy(other Options) Options {
-	return Options{
-		Check:       cmp.Or(other.Check, o.Check),
-		Variant:     cmp.Or(other.Variant, o.Variant),
-		HeaderCheck: other.HeaderCheck || o.HeaderCheck,
-		MaxSize:     cmp.Or(other.MaxSize, o.MaxSize),
-		Extended:    cmp.Or(other.Extended, o.Extended),
-		Sync:        cmp.Or(other.Sync, o.Sync),
-		Delimiter:   cmp.Or(other.Delimiter, o.Delimiter),
-		ACCM:        cmp.Or(other.ACCM, o.ACCM),
-		FlagNames:   other.FlagNames || o.FlagNames,
+// ParseDescription reads a description from YAML, in UTF-8 or UTF-16, and checks
+// all of it. An error gives the line, the key and what is allowed.
+func ParseDescription(file []byte) (Description, error) {
+	source, lines, err := load.Read(file)
+	if err == nil {
+		err = checkFile(source)
 	}
-}
-
-// A mistake is an error in a description.
-type mistake struct {
-	line    int    // in the file; 0 if there is none
-	key     string // as in "messages[0].fields[2].type"
-	problem string // goes on from the key, and says what is allowed
-}
-
-func mistakeAt(key, problem string) error {
-	return &mistake{key: key, problem: problem}
-}
-
-// refused is the mistake for a key whose value another part of the code has refused.
-func refused(key string, err error) error { return mistakeAt(key, "is wrong: "+err.Error()) }
-
-func (m *mistake) Error() string {
-	if m.line == 0 {
-		return m.key + " " + m.problem
+	if err != nil {
+		return Description{}, lines.Locate(err)
 	}
-	return fmt.Sprintf("line %d: %s %s", m.line, m.key, m.problem)
+	return descriptionOf(source), nil
 }
 
-// checkLabel refuses a name or unit that could not be printed as it is.
-func checkLabel(key, label string) error {
-	unprintable := func(r rune) bool {
-		return r == unicode.ReplacementChar || !unicode.In(r, unicode.Join_Control) && !unicode.IsGraphic(r)
+// JSONSchema returns the JSON Schema of a description's file, with which an editor
+// completes and checks one. [ParseDescription] checks more: how the keys go together.
+func JSONSchema() string { return load.JSONSchema }
+
+func (d Description) source() schema.Source {
+	s := schema.Source{Name: d.Name, About: d.About, Layouts: d.Layouts, Protocol: d.Protocol, Options: d.Options.set()}
+	for _, m := range d.Messages {
+		message := schema.SourceMessage{Name: m.Name, Match: m.Match, Size: m.Size, Separator: m.Separator}
+		for _, f := range m.Fields {
+			message.Fields = append(message.Fields, schema.SourceField(f))
+		}
+		s.Messages = append(s.Messages, message)
 	}
-	if strings.ContainsFunc(label, unprintable) {
-		return mistakeAt(key, fmt.Sprintf("is %.60q; it must be printable text on one line", label))
+	return s
+}
+
+func descriptionOf(s schema.Source) Description {
+	d := Description{Name: s.Name, About: s.About, Layouts: s.Layouts, Protocol: s.Protocol, Options: optionsOf(s.Options)}
+	for _, m := range s.Messages {
+		message := Message{Name: m.Name, Match: m.Match, Size: m.Size, Separator: m.Separator}
+		for _, f := range m.Fields {
+			message.Fields = append(message.Fields, MessageField(f))
+		}
+		d.Messages = append(d.Messages, message)
 	}
-	return nil
+	return d
 }

@@ -1,11 +1,8 @@
 package catalog
 
 import (
-	"fmt"
-	"slices"
-	"strconv"
-	"strings"
-
+	"github.com/framewire-go/framewire/checksums"
+	"github.com/framewire-go/framewire/framers/internal/option"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -38,75 +35,49 @@ type Options struct {
 	FlagNames bool
 }
 
-// option is the key of one of the Options.
-type option string
+func (o Options) set() option.Set {
+	return option.Set{
+		Check: o.Check, Variant: option.Variant(o.Variant), HeaderCheck: o.HeaderCheck, MaxSize: o.MaxSize,
+		Extended: o.Extended, Sync: o.Sync, Delimiter: o.Delimiter, ACCM: o.ACCM, FlagNames: o.FlagNames,
+	}
+}
 
+func optionsOf(s option.Set) Options {
+	return Options{
+		Check: s.Check, Variant: Variant(s.Variant), HeaderCheck: s.HeaderCheck, MaxSize: s.MaxSize,
+		Extended: s.Extended, Sync: s.Sync, Delimiter: s.Delimiter, ACCM: s.ACCM, FlagNames: s.FlagNames,
+	}
+}
+
+// Variant is a set of ways in which firmware departs from a checksum's specification.
+type Variant uint8
+
+// The known departures.
 const (
-	optionCheck       option = "check"
-	optionVariant     option = "variant"
-	optionHeaderCheck option = "header_check"
-	optionMaxSize     option = "max_size"
-	optionExtended    option = "extended"
-	optionSync        option = "sync"
-	optionDelimiter   option = "delimiter"
-	optionACCM        option = "accm"
+	Reflected  = Variant(option.Reflected)  // a CRC runs least significant bit first
+	PlainSums  = Variant(option.PlainSums)  // Fletcher's running sums are sent, not the check bytes
+	Swapped    = Variant(option.Swapped)    // the value's bytes go in the other order
+	SkipLength = Variant(option.SkipLength) // KEN-B's checksum starts at the config byte
 )
 
-// largestMaxSize keeps the record of the largest frame within a few MiB.
-const largestMaxSize = 1 << 20
+// String returns the names of the departures, as in "reflected,swapped".
+func (v Variant) String() string { return option.Variant(v).String() }
 
-// spell returns a key as an error names it.
-func spell[K ~string](key K, asFlag bool) string {
-	if asFlag {
-		return "--" + strings.ReplaceAll(string(key), "_", "-")
-	}
-	return strconv.Quote(string(key))
-}
+// Meaning describes the variant in words.
+func (v Variant) Meaning() string { return option.Variant(v).Meaning() }
 
-func (o Options) spell(key option) string { return spell(key, o.FlagNames) }
+// MarshalText returns the names that String does.
+func (v Variant) MarshalText() ([]byte, error) { return []byte(v.String()), nil }
 
-// notApplicable is the error for an option or field that only other protocols have.
-func notApplicable(what, protocol, others string) error {
-	return fmt.Errorf("%s does not apply to %s, only to %s", what, protocol, others)
-}
+// UnmarshalText reads a list of "reflected", "plain", "swapped" and "skip-length",
+// parted by commas.
+func (v *Variant) UnmarshalText(text []byte) error { return (*option.Variant)(v).UnmarshalText(text) }
 
-func (e entry) has(key option) bool { return slices.Contains(e.takes, key) }
+// VariantsOf returns the set of departures that can apply to sum. [SkipLength] is
+// never among them, since it concerns the framer.
+func VariantsOf(sum checksums.Checksummer) Variant { return Variant(option.VariantsOf(sum)) }
 
-// checkOptions refuses the options that the entry does not take.
-func (e entry) checkOptions(o Options) error {
-	refuse := func(key option) error {
-		return notApplicable(o.spell(key), e.name, names(func(p *Protocol) bool { return p.entry.has(key) }))
-	}
-	switch {
-	case o.HeaderCheck && !e.has(optionHeaderCheck):
-		return refuse(optionHeaderCheck)
-	case o.Extended != 0 && !e.has(optionExtended):
-		return refuse(optionExtended)
-	case o.Sync != 0 && !e.has(optionSync):
-		return refuse(optionSync)
-	case o.Delimiter != "" && !e.has(optionDelimiter):
-		return refuse(optionDelimiter)
-	case o.ACCM != 0 && !e.has(optionACCM):
-		return refuse(optionACCM)
-	case o.MaxSize != 0 && !e.has(optionMaxSize):
-		return refuse(optionMaxSize)
-	case o.MaxSize != 0 && (o.MaxSize < 2 || o.MaxSize > largestMaxSize):
-		return fmt.Errorf("%s is %d; the range is 2 to %d", o.spell(optionMaxSize), o.MaxSize, largestMaxSize)
-	case o.Check != "" && !e.has(optionCheck) && !sameName(o.Check, e.fixedCheck):
-		return fmt.Errorf("%w; its checksum is always %s", refuse(optionCheck), e.fixedCheck)
-	case !e.has(optionVariant):
-		return o.checkVariant(0, e.name)
-	}
-	return nil
-}
-
-// checkVariant refuses the departures that are not possible for subject, a protocol and perhaps its checksum.
-func (o Options) checkVariant(possible Variant, subject string) error {
-	if unknown := o.Variant &^ allVariants; unknown != 0 {
-		return fmt.Errorf("%s has the unknown bits %#x", o.spell(optionVariant), uint8(unknown))
-	}
-	if extra := o.Variant &^ possible; extra != 0 {
-		return fmt.Errorf("%s %v does not apply to %s", o.spell(optionVariant), extra, subject)
-	}
-	return nil
+// Apply returns sum with those departures that concern it.
+func (v Variant) Apply(sum checksums.Checksummer) checksums.Checksummer {
+	return option.Variant(v).Apply(sum)
 }

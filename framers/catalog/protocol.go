@@ -3,20 +3,17 @@ package catalog
 import (
 	"cmp"
 	"errors"
-	"time"
 
 	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/framers/internal/format"
 )
 
 // Protocol is a wire format with its options: a [framers.Framer] of [Frame]. Get
 // one from [New], [All] or [Describe]. It is safe for concurrent use.
 type Protocol struct {
-	entry   entry
-	options Options
-	codec   codec
-
+	entry       format.Entry
+	codec       *format.Codec
 	description Description
-	quotedName  string // the description's, as records have it
 }
 
 var errNoProtocol = errors.New("catalog: the Protocol did not come from New")
@@ -26,10 +23,15 @@ func (p *Protocol) valid() bool { return p != nil && p.codec != nil }
 
 // Name returns the name in the catalogue, such as "ken-c", or that of a description
 // with layouts. A description that only adds messages to "ken-c" is still "ken-c".
-func (p *Protocol) Name() string { return p.entry.name }
+func (p *Protocol) Name() string { return p.entry.Name }
 
 // Options returns the options that p was made with.
-func (p *Protocol) Options() Options { return p.options }
+func (p *Protocol) Options() Options {
+	if !p.valid() {
+		return Options{}
+	}
+	return optionsOf(p.codec.Config.Set)
+}
 
 // Check names the checksum that every frame must have, such as "crc16-6sub8" or
 // "none". It is empty if each frame says which it has.
@@ -37,19 +39,19 @@ func (p *Protocol) Check() string {
 	if !p.valid() {
 		return ""
 	}
-	return cmp.Or(p.entry.fixedCheck, p.codec.checkName())
+	return cmp.Or(p.entry.FixedCheck, p.codec.Check)
 }
 
 // FixedCheck is [Protocol.Check] for a format that offers no choice of checksum,
 // and is empty for one that takes [Options].Check.
-func (p *Protocol) FixedCheck() string { return p.entry.fixedCheck }
+func (p *Protocol) FixedCheck() string { return p.entry.FixedCheck }
 
 // Capabilities says how the protocol is spoken.
 func (p *Protocol) Capabilities() framers.Capabilities {
 	if !p.valid() {
 		return framers.Capabilities{}
 	}
-	return p.codec.spoken()
+	return p.codec.Capabilities
 }
 
 // Fields lists the fields that the protocol's frames can have.
@@ -57,24 +59,23 @@ func (p *Protocol) Fields() []Field {
 	if !p.valid() {
 		return nil
 	}
-	return p.codec.describe()
+	fields := make([]Field, len(p.codec.Keys))
+	for i, key := range p.codec.Keys {
+		fields[i] = Field{Key: key.Name, Kind: Kind(key.Kind), Min: key.Min, Max: key.Max, Required: key.Required, Help: key.Help}
+	}
+	return fields
 }
 
 // Field returns the field key, and false if the protocol's frames cannot have it.
 func (p *Protocol) Field(key string) (Field, bool) {
-	for _, f := range p.Fields() {
-		if f.Key == key {
-			return f, true
-		}
+	if !p.Has(key) {
+		return Field{}, false
 	}
-	return Field{}, false
+	return p.Fields()[p.codec.Place(key)], true
 }
 
 // Has reports whether the protocol's frames can have the field key.
-func (p *Protocol) Has(key string) bool {
-	_, ok := p.Field(key)
-	return ok
-}
+func (p *Protocol) Has(key string) bool { return p.valid() && p.codec.Place(key) >= 0 }
 
 // Append implements [framers.Framer]. It takes a frame of any protocol that has
 // the same frame type, so a KEN-C frame can be written as KEN-B.
@@ -82,7 +83,7 @@ func (p *Protocol) Append(dst []byte, f Frame) ([]byte, error) {
 	if !p.valid() {
 		return dst, errNoProtocol
 	}
-	return p.codec.encode(dst, f)
+	return p.codec.Append(dst, f.content)
 }
 
 // NewDecoder implements [framers.Framer].
@@ -90,7 +91,11 @@ func (p *Protocol) NewDecoder() (framers.Decoder[Frame], error) {
 	if !p.valid() {
 		return nil, errNoProtocol
 	}
-	return p.codec.newDecoder()
+	inner, err := p.codec.NewDecoder()
+	if err != nil {
+		return nil, err
+	}
+	return &decoder{inner, inner.(framers.Inspector[format.Frame])}, nil
 }
 
 // Limits implements [framers.Framer].
@@ -98,7 +103,7 @@ func (p *Protocol) Limits() framers.Limits {
 	if !p.valid() {
 		return framers.Limits{}
 	}
-	return p.codec.limits()
+	return p.codec.Limits()
 }
 
 // Typed returns p as a framer of the format's own frame type, and false if that
@@ -107,11 +112,39 @@ func Typed[F any](p *Protocol) (framers.Framer[F], bool) {
 	if !p.valid() {
 		return nil, false
 	}
-	typed, ok := p.codec.(*format[F])
-	if !ok {
-		return nil, false
+	return format.Typed[F](p.codec)
+}
+
+// Diagnose says what probably caused some damage, beyond its Detail: that it is one of
+// a specification's misprinted examples, say. It returns "" if it has nothing to add.
+// Where it can tell which frame the bytes were meant to be, mended is that frame.
+func (p *Protocol) Diagnose(d *framers.Damage) (cause string, mended []byte) {
+	if !p.valid() || p.codec.Diagnoser == nil || len(d.Wire) == 0 {
+		return "", nil
 	}
-	return typed.framer, true
+	return p.codec.Diagnoser.Diagnose(d)
+}
+
+// decoder is the codec's, with its frames as Frames.
+type decoder struct {
+	framers.Decoder[format.Frame]
+	inspector framers.Inspector[format.Frame]
+}
+
+func (d *decoder) Decode(f *Frame, data []byte, end bool) (int, *framers.Fault) {
+	f.stream = ""
+	return d.Decoder.Decode(&f.content, data, end)
+}
+
+func (d *decoder) Own(f *Frame, slab *framers.Slab) { d.Decoder.Own(&f.content, slab) }
+
+func (d *decoder) Inspect(f *Frame, data []byte) (framers.Finding, bool) {
+	f.stream = ""
+	return d.inspector.Inspect(&f.content, data)
+}
+
+func (d *decoder) Label(f *Frame, wire []byte, found framers.Finding, add func(framers.Span)) {
+	d.inspector.Label(&f.content, wire, found, add)
 }
 
 // Counter counts the frames and damage in the bytes that are written to it. It
@@ -125,7 +158,11 @@ func (p *Protocol) NewCounter() (*Counter, error) {
 	if !p.valid() {
 		return nil, errNoProtocol
 	}
-	return p.codec.newCounter()
+	feed, err := p.codec.NewCounter()
+	if err != nil {
+		return nil, err
+	}
+	return &Counter{feed}, nil
 }
 
 // Write takes the stream's next bytes.
@@ -143,18 +180,4 @@ func (c *Counter) End() framers.Stats {
 		return framers.Stats{}
 	}
 	return c.feed(nil, true)
-}
-
-func (t *format[F]) newCounter() (*Counter, error) {
-	splitter, err := framers.NewSplitter(t.framer)
-	if err != nil {
-		return nil, err
-	}
-	return &Counter{feed: func(p []byte, end bool) framers.Stats {
-		splitter.Feed(p, time.Time{}, end)
-		for splitter.Next() {
-			continue // the splitter keeps the counts
-		}
-		return splitter.Stats()
-	}}, nil
 }

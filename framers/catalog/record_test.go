@@ -11,11 +11,9 @@ import (
 
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
-	"pgregory.net/rapid"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/b42"
-	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/ralink"
 )
 
@@ -75,11 +73,6 @@ func TestPrintingAllocatesNothing(t *testing.T) {
 	}
 }
 
-func TestAFormatWithNoTextOfItsOwnPrintsItsFields(t *testing.T) {
-	f := frame(t, protocol(t, "ken-d", Options{}), Values{"from": "1", "to": "2"}, "hi").content.(*typedFrame[ken.Frame])
-	assert.Equal(t, `from=1 to=2 "hi"`, string(f.format.appendPlainText(nil, &f.frame)))
-}
-
 func TestDamageRecordHoldsNoFrame(t *testing.T) {
 	p := protocol(t, "ace", Options{})
 	record := p.AppendDamageRecord(nil, &framers.Damage{Detail: "a \"b\"\x9b", Size: 1}, Origin{Offset: 2, Wire: []byte{0xFF}})
@@ -95,37 +88,8 @@ func TestParseRecordRefusesWhatIsNoObject(t *testing.T) {
 	}
 }
 
-// Whatever the fast reader accepts, encoding/json must accept and read alike.
-func TestCompactReaderAgreesWithEncodingJSON(t *testing.T) {
-	values := []string{`0`, `12`, `012`, `-1`, `1.5`, `1e3`, `1.`, `true`, `tru`, `null`, `""`, `"a,}"`, `"\""`, "\"\t\"", `"é"`,
-		`[]`, `[1, 2]`, `[1,]`, `[[1]]`, `["]"]`, `{}`, `{"a":1}`, ` 1`, `1 `, ``}
-	accepted := 0
-	rapid.Check(t, func(t *rapid.T) {
-		var members []string
-		for i, value := range rapid.SliceOfN(rapid.SampledFrom(values), 1, 3).Draw(t, "values") {
-			members = append(members, fmt.Sprintf(`"key%d":%s`, i, value))
-		}
-		whole := "{" + strings.Join(members, rapid.SampledFrom([]string{",", ", "}).Draw(t, "comma")) + "}"
-		objects := []string{whole}
-		for i := range len(whole) {
-			objects = append(objects, whole[:i], whole[:i]+whole[i+1:])
-		}
-		for _, object := range objects {
-			fast, ok := scanCompact(nil, object)
-			if !ok {
-				continue
-			}
-			accepted++
-			slow, err := decodeMembers(nil, object)
-			require.NoError(t, err, object)
-			require.Equal(t, slow, fast, object)
-		}
-	})
-	assert.Positive(t, accepted)
-}
-
 func TestAListInARecordIsBounded(t *testing.T) {
-	_, err := protocol(t, "b42", Options{}).ParseRecord([]byte(`{"command":1,"data":[`+strings.Repeat("1,", maxMembers)+`1]}`), nil)
+	_, err := protocol(t, "b42", Options{}).ParseRecord([]byte(`{"command":1,"data":[`+strings.Repeat("1,", 1024)+`1]}`), nil)
 	assert.EqualError(t, err, `"data" has more than 1024 entries`)
 }
 
@@ -155,8 +119,7 @@ func TestANumberInAColumnIsBounded(t *testing.T) {
 	assert.EqualError(t, over.Reading().Err, "x has 401 characters; the limit for a number is 400")
 }
 
-// Only valid JSON is taken, the fast reader agrees with encoding/json, and the
-// record of the frame that results gives the same bytes again.
+// Only valid JSON is taken, and the record of the frame that results gives the same bytes again.
 func FuzzRecord(f *testing.F) {
 	protocols := append(All(), fromYAML(f, sample(f, "every-key")), fromYAML(f, sample(f, "shed")))
 	for i, p := range protocols {
@@ -177,11 +140,6 @@ func FuzzRecord(f *testing.F) {
 		}
 	}
 	f.Fuzz(func(t *testing.T, pick uint8, record string) {
-		if fast, ok := scanCompact(nil, record); ok {
-			slow, err := decodeMembers(nil, record)
-			require.NoError(t, err)
-			require.Equal(t, slow, fast)
-		}
 		p := protocols[int(pick)%len(protocols)]
 		parsed, err := p.ParseRecord([]byte(record), nil)
 		if err != nil {

@@ -4,6 +4,11 @@ import (
 	"embed"
 	"strings"
 	"sync"
+
+	"github.com/framewire-go/framewire/framers/internal/load"
+	"github.com/framewire-go/framewire/framers/internal/option"
+	"github.com/framewire-go/framewire/framers/internal/schema"
+	"github.com/framewire-go/framewire/framers/internal/wire"
 )
 
 //go:embed descriptions/*.yaml
@@ -22,28 +27,28 @@ func Shipped() map[string]string {
 }
 
 // shipped reads each description when it is first wanted.
-var shipped = sync.OnceValue(func() map[string]func() (Description, error) {
-	readers := map[string]func() (Description, error){}
+var shipped = sync.OnceValue(func() map[string]func() (schema.Source, error) {
+	readers := map[string]func() (schema.Source, error){}
 	for name, text := range Shipped() {
-		readers[name] = sync.OnceValues(func() (Description, error) {
-			d, _, err := readYAML([]byte(text))
-			return d, err
+		readers[name] = sync.OnceValues(func() (schema.Source, error) {
+			source, _, err := load.Read([]byte(text))
+			return source, err
 		})
 	}
 	return readers
 })
 
 // newShipped returns the shipped description with a name, or nil if there is none.
-func newShipped(name string, options Options) (*Protocol, error) {
+func newShipped(name string, options option.Set) (*Protocol, error) {
 	for known, read := range shipped() {
-		if !sameName(known, name) {
+		if !wire.SameName(known, name) {
 			continue
 		}
-		d, err := read()
+		source, err := read()
 		if err != nil {
 			return nil, err
 		}
-		return Describe(d, options)
+		return compile(source, options)
 	}
 	return nil, nil
 }

@@ -1,7 +1,6 @@
 package scalar
 
 import (
-	"bytes"
 	"fmt"
 	"math"
 	"math/big"
@@ -13,9 +12,10 @@ import (
 // Scale turns the number on the wire into the value that it stands for: times a
 // factor, plus an offset. It works in decimal, so 214 times 0.1 is 21.4.
 type Scale struct {
-	factor, offset *big.Rat
-	plain          bool // the factor is 1 and the offset 0
-	decimals       int  // the most that an integer's value can have
+	factor, offset           *big.Rat
+	floatFactor, floatOffset float64 // the same, as they were given
+	plain                    bool    // the factor is 1 and the offset 0
+	decimals                 int     // the most that an integer's value can have
 	// rounded says that the factor or the offset has no short decimal form, as 1/3
 	// has not. Its last digit is then noise, and so is that of a value.
 	rounded bool
@@ -25,18 +25,22 @@ type Scale struct {
 	smallFactor, smallOffset, smallLimit int64
 }
 
-// sureDigits is how many decimal digits a float64 always keeps.
-const sureDigits = 15
+const (
+	// sureDigits is how many decimal digits a float64 always keeps.
+	sureDigits = 15
+	// halfRange is how many bits of an int64 the product and the offset may each take.
+	halfRange = 62
+)
 
 // NewScale takes a factor and an offset, both finite, by their shortest decimal forms.
 func NewScale(factor, offset float64) *Scale {
 	s := &Scale{factor: decimal(factor, 64), offset: decimal(offset, 64), plain: factor == 1 && offset == 0, smallLimit: -1}
+	s.floatFactor, s.floatOffset = factor, offset
 	s.decimals = max(decimalsOf(s.factor), decimalsOf(s.offset))
 	s.rounded = roundToSureDigits(factor) != factor || roundToSureDigits(offset) != offset
 
 	power := new(big.Rat).SetInt(new(big.Int).Exp(big.NewInt(10), big.NewInt(int64(s.decimals)), nil))
 	wholeFactor, wholeOffset := new(big.Rat).Mul(s.factor, power).Num(), new(big.Rat).Mul(s.offset, power).Num()
-	const halfRange = 62 // bits: the product and the offset may each take this many
 	if !s.rounded && wholeFactor.BitLen() <= halfRange && wholeOffset.BitLen() <= halfRange {
 		s.smallFactor, s.smallOffset = wholeFactor.Int64(), wholeOffset.Int64()
 		s.smallLimit = 1 << (halfRange - wholeFactor.BitLen())
@@ -60,45 +64,46 @@ func roundToSureDigits(f float64) float64 {
 	return rounded
 }
 
+// Plain reports whether values are the numbers on the wire.
+func (s *Scale) Plain() bool { return s.plain }
+
+// Whole reports whether the value of every integer is a whole number.
+func (s *Scale) Whole() bool { return s.decimals == 0 }
+
+// Exact returns the value of raw, and false if that takes big numbers.
+func (s *Scale) Exact(raw Decimal) (Decimal, bool) {
+	if s.plain {
+		return raw, true
+	}
+	power := powersOfTen[raw.Places]
+	offsetFits := raw.Places == 0 || max(s.smallOffset, -s.smallOffset) < 1<<halfRange/power
+	if raw.Units > s.smallLimit || raw.Units < -s.smallLimit || !offsetFits {
+		return Decimal{}, false
+	}
+	return Decimal{raw.Units*s.smallFactor + s.smallOffset*power, raw.Places + s.decimals}, true
+}
+
+// Nearly returns the value of raw in floating point, whose last digit may be wrong.
+func (s *Scale) Nearly(raw float64) float64 {
+	if s.plain {
+		return raw // which may be -0
+	}
+	return raw*s.floatFactor + s.floatOffset
+}
+
 // AppendInt appends the value of the integer n at the start of p.
 func (s *Scale) AppendInt(b []byte, n *Int, p []byte) []byte {
-	raw := n.Get(p)
-	switch {
-	case n.Signed:
-		return s.appendSigned(b, n.Extend(raw))
-	case raw <= math.MaxInt64:
-		return s.appendSigned(b, int64(raw))
+	if raw, fits := n.Int64(p); fits {
+		return s.appendSigned(b, raw)
 	}
-	return s.appendBig(b, new(big.Rat).SetUint64(raw))
+	return s.appendBig(b, new(big.Rat).SetUint64(n.Get(p)))
 }
 
 func (s *Scale) appendSigned(b []byte, raw int64) []byte {
-	if s.plain {
-		return strconv.AppendInt(b, raw, 10)
+	if value, ok := s.Exact(Decimal{Units: raw}); ok {
+		return value.Append(b)
 	}
-	if raw > s.smallLimit || raw < -s.smallLimit {
-		return s.appendBig(b, new(big.Rat).SetInt64(raw))
-	}
-	value := raw*s.smallFactor + s.smallOffset
-	if value < 0 {
-		b, value = append(b, '-'), -value
-	}
-	var scratch [20]byte
-	digits := strconv.AppendInt(scratch[:0], value, 10)
-	whole := max(len(digits)-s.decimals, 0)
-	b = append(b, digits[:whole]...)
-	if whole == 0 {
-		b = append(b, '0')
-	}
-	fraction := bytes.TrimRight(digits[whole:], "0")
-	if len(fraction) == 0 {
-		return b
-	}
-	b = append(b, '.')
-	for range s.decimals - len(digits) {
-		b = append(b, '0')
-	}
-	return append(b, fraction...)
+	return s.appendBig(b, new(big.Rat).SetInt64(raw))
 }
 
 func (s *Scale) apply(raw *big.Rat) *big.Rat { return raw.Add(raw.Mul(raw, s.factor), s.offset) }
@@ -135,14 +140,21 @@ func appendFloat(b []byte, f float64, bitSize int) []byte {
 	return strconv.AppendFloat(b, f, 'f', -1, bitSize)
 }
 
-// AppendText appends the value of a number that a device wrote out in decimal. It
-// returns false if text is not one.
-func (s *Scale) AppendText(b, text []byte) ([]byte, bool) {
-	if len(text) > LongestNumber || !decimalNumber.Match(text) {
-		return b, false
+// AppendText appends the value of a number that a device wrote out, for which IsDecimal holds.
+func (s *Scale) AppendText(b, text []byte) []byte {
+	if raw, ok := ParseDecimal(text); ok {
+		if value, ok := s.Exact(raw); ok {
+			return value.Append(b)
+		}
 	}
 	raw, _ := new(big.Rat).SetString(string(text))
-	return s.appendBig(b, raw), true
+	return s.appendBig(b, raw)
+}
+
+// IsDecimal reports whether text is a number in decimal, perhaps with an exponent.
+func IsDecimal(text []byte) bool {
+	_, isShort := ParseDecimal(text)
+	return isShort || len(text) <= LongestNumber && decimalNumber.Match(text)
 }
 
 // LongestNumber is the most characters in a number. With the limit on the

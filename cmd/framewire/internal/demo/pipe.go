@@ -11,7 +11,6 @@ import (
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
-	"github.com/framewire-go/framewire/framers/b42"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
@@ -45,10 +44,12 @@ func streamAll(_ context.Context, out printer) (total tally, err error) {
 	return total, nil
 }
 
+func hasNoText(p *catalog.Protocol) bool { return p.Capabilities().NoText != "" }
+
 // sample returns frame number i.
 func sample(p *catalog.Protocol, i int) (catalog.Frame, error) {
-	if proto.Carries[b42.Frame](p) {
-		return catalog.Wrap(p, b42.Frame{Command: 7, Data: []byte{byte(i % 64)}}), nil
+	if hasNoText(p) {
+		return p.NewFrame(catalog.Values{"command": "7"}, []byte{byte(i % 64)})
 	}
 	values := catalog.Values{}
 	for _, field := range p.Fields() {
@@ -56,7 +57,7 @@ func sample(p *catalog.Protocol, i int) (catalog.Frame, error) {
 			values[field.Key] = strconv.Itoa(field.Min)
 		}
 	}
-	if proto.Carries[ken.Frame](p) {
+	if proto.Addressed(p) {
 		values["from"], values["to"] = "2", "1"
 	}
 	return p.NewFrame(values, fmt.Appendf(nil, "tick %d", i))
@@ -68,7 +69,7 @@ func spoil(p *catalog.Protocol, wire []byte) []byte {
 	switch {
 	case p.Check() != "none":
 		wire[bytes.Index(wire, []byte("tick"))] ^= 0x01
-	case proto.Carries[ken.Frame](p):
+	case proto.Addressed(p):
 		wire[0] ^= 0x80 // the mark on the length byte
 	default:
 		wire = wire[:len(wire)-1] // B42 counts its bytes
@@ -78,7 +79,7 @@ func spoil(p *catalog.Protocol, wire []byte) []byte {
 
 // canSpoil reports whether spoil knows damage that p notices.
 func canSpoil(p *catalog.Protocol) bool {
-	return p.Check() != "none" || proto.Carries[ken.Frame](p) || proto.Carries[b42.Frame](p)
+	return p.Check() != "none" || proto.Addressed(p) || hasNoText(p)
 }
 
 type streamed struct {

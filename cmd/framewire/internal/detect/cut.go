@@ -5,42 +5,51 @@ import (
 	"slices"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
+	"github.com/framewire-go/framewire/framers"
 )
 
 // A frame is a place in the sample where a protocol's structure holds.
 type frame struct {
-	at, size    int
-	body, field inspect.Span // from at
-	checked     bool
-	matches     bool    // its checksum is right in some variant
-	gain        float64 // roughly, the bits that it saves
+	at, size int
+	// These are as in framers.Finding.
+	header, payload int
+	sumAt, sumSize  int
+
+	checked bool
+	matches bool    // its checksum is right in some variant
+	gain    float64 // roughly, the bits that it saves
 }
 
 // find returns the frames at every offset, overlapping or not.
-func find(id inspect.Format, in *inspect.Inspector, sample []byte, chance chance) (frames []frame) {
+func find(clues *framers.Clues, in *inspect.Inspector, sample []byte, chance chance) (frames []frame) {
 	uniform, learned := chance[0], chance.against(1)
 	for at := range sample {
-		found := in.At(sample[at:])
-		if found == nil {
+		found, ok := in.At(sample[at:])
+		if !ok {
 			continue
 		}
-		f := frame{at: at, size: found.Size, body: found.Body, field: found.Field, checked: found.Sum != nil}
-		if f.matches = len(found.Variants()) > 0; id.Is(inspect.ACE, inspect.ACERef) && !f.matches {
-			continue // two delimiters alone are too common
+		sum := found.Sum
+		f := frame{at: at, size: found.Size, header: found.Header, payload: found.Payload, sumAt: sum.At, sumSize: sum.Size, checked: sum.Bits > 0}
+		f.matches = f.checked && (sum.Got == sum.Want || len(in.Variants(f.in(sample))) > 0)
+		if clues.NeedsChecksum && !f.matches {
+			continue
 		}
 		// A null learns a header that recurs, and at this stage the protocol has not.
 		f.gain = max(f.saved(uniform, f.matches), f.saved(learned, f.matches))
-		f.describe(id, sample, func(_, _ int, prior float64) { f.gain += math.Log2(prior) })
+		f.describe(clues, sample, func(_, _ int, prior float64) { f.gain += math.Log2(prior) })
 		frames = append(frames, f)
 	}
 	return frames
 }
 
+// in returns the frame's bytes.
+func (f *frame) in(sample []byte) []byte { return sample[f.at:][:f.size] }
+
 // saved returns what n spends on the bytes that the protocol accounts for.
 func (f *frame) saved(n null, verified bool) float64 {
-	bits := n.cost(f.at, f.at+f.size) - n.cost(f.at+f.body.Start, f.at+f.body.End)
+	bits := n.cost(f.at, f.at+f.size) - n.cost(f.at+f.header, f.at+f.header+f.payload)
 	if !verified {
-		bits -= n.cost(f.at+f.field.Start, f.at+f.field.End)
+		bits -= n.cost(f.at+f.sumAt, f.at+f.sumAt+f.sumSize)
 	}
 	return bits
 }
@@ -48,35 +57,21 @@ func (f *frame) saved(n null, verified bool) float64 {
 // describe passes on each free choice in the frame's header: its slot, its
 // value, and the probability of that value before any frame has been seen.
 // Delimiters and right checksums are no choice, and so cost nothing.
-func (f *frame) describe(id inspect.Format, sample []byte, choice func(slot, value int, prior float64)) {
-	const sizeSlot, resting = -1, 0x11
-	wire := sample[f.at : f.at+f.size]
-	if id == inspect.B42 {
-		for i, b := range wire {
-			choice(i, int(b), 1.0/64)
-		}
-		return
-	}
-	if !id.Is(inspect.KENB, inspect.KENC, inspect.KEND) {
+func (f *frame) describe(clues *framers.Clues, sample []byte, choice func(slot, value int, prior float64)) {
+	const sizeSlot = -1
+	if !clues.Sized {
 		// Short frames are the likelier; over all sizes this sums to less than 1.
-		size := float64(f.body.Len())
-		choice(sizeSlot, f.body.Len(), 32/((size+32)*(size+33)))
+		size := float64(f.payload)
+		choice(sizeSlot, f.payload, 32/((size+32)*(size+33)))
 	}
-	for i, b := range wire[:f.body.Start] {
-		prior := 1.0 / 128
-		switch {
-		case i == 0 && id.Is(inspect.KENA, inspect.ACE, inspect.ACERef), f.field.Has(i):
-			continue
-		case i == 1 && id == inspect.KEND, i == 2 && id == inspect.KENC:
-			prior = 1.0 / 256
-		case i > 1 && id == inspect.KENB:
-			prior = 1.0 / 16
-		case i > 2 && id == inspect.KENC && b == resting:
-			prior = 1.0 / 2
-		case i > 2 && id == inspect.KENC:
-			prior = 1.0 / 240
+	for i, b := range f.in(sample)[:f.header] {
+		prior := 1.0 / 256
+		if clues.Odds != nil {
+			prior = clues.Odds(i, b)
 		}
-		choice(i, int(b), prior)
+		if isChecksum := f.sumAt <= i && i < f.sumAt+f.sumSize; !isChecksum && prior < 1 {
+			choice(i, int(b), prior)
+		}
 	}
 }
 
@@ -124,9 +119,9 @@ func cut(frames []frame, size int, bonus func(*frame) float64) []frame {
 	return chosen
 }
 
-// cutKEND cuts again with what the last cut showed of the addresses, which are
-// all that tells a KEN-D frame from half of all bytes.
-func cutKEND(frames, chosen []frame, sample []byte) []frame {
+// cutUnmarked cuts again with what the last cut showed of the frames' second bytes. In
+// KEN-D those are the addresses, and all that tells a frame from half of all bytes.
+func cutUnmarked(frames, chosen []frame, sample []byte) []frame {
 	for range 2 {
 		var counts, bonus [256]float64
 		for _, f := range chosen {

@@ -10,10 +10,10 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
+	"sync"
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -25,9 +25,11 @@ const (
 	Threshold = 18
 )
 
+var builtIn = sync.OnceValue(catalog.All)
+
 // Candidate is one protocol's account of a sample.
 type Candidate struct {
-	ID inspect.Format
+	Protocol *catalog.Protocol // with no options
 	// Fits reports that the evidence is enough to name this protocol.
 	Fits bool
 	// Bits is the evidence against chance.
@@ -47,8 +49,8 @@ type Candidate struct {
 	Type ken.Type
 	// HeaderCheck reports KEN-A checksums that cover the header alone.
 	HeaderCheck bool
-	// Largest is the size of the largest payload.
-	Largest int
+	// maxSize is the --max-size that its largest frame needs; 0 if the default will do.
+	maxSize int
 	// RuledOut reports that a plain pattern explains the sample better.
 	RuledOut bool
 
@@ -75,8 +77,11 @@ func Rank(sample []byte) []Candidate {
 	}
 	chance := newChance(sample)
 	var list []Candidate
-	for _, id := range inspect.Known {
-		if c := weigh(id, sample, chance); c.Frames > 0 {
+	for _, p := range builtIn() {
+		if p.Capabilities().Packets {
+			continue // see withFramings
+		}
+		if c := weigh(p, sample, chance); c.Frames > 0 {
 			c.Start += lead
 			list = append(list, c)
 		}
@@ -128,11 +133,17 @@ func weighPattern(list []Candidate, sample []byte) {
 	}
 }
 
-// yieldsTo reports whether a stricter format explains the same frames. Those of
-// KEN-B and KEN-C are all KEN-D frames too, and some KEN-B headers are KEN-C's.
+// yieldsTo reports whether a stricter format explains the same frames. Where almost any
+// bytes are frames, their evidence says little, and it need only cover about as much.
 func (c Candidate) yieldsTo(other Candidate) bool {
-	return other.Fits && (c.ID == inspect.KEND && other.ID.Is(inspect.KENB, inspect.KENC) && other.Coverage > 0.8*c.Coverage ||
-		c.ID == inspect.KENC && other.ID == inspect.KENB && other.Bits > 0.95*c.Bits)
+	clues := c.Protocol.Capabilities().Clues
+	switch {
+	case !other.Fits || !slices.Contains(clues.Stricter, other.Protocol.Name()):
+		return false
+	case clues.Unmarked:
+		return other.Coverage > 0.8*c.Coverage
+	}
+	return other.Bits > 0.95*c.Bits
 }
 
 // trimPadding removes a long run of one byte from either end, as a line held in
@@ -180,9 +191,8 @@ func IsText(sample []byte) bool {
 
 // Flags returns the options of decode or monitor that read the candidate's frames.
 func (c Candidate) Flags() string {
-	const aceRefLimit = 128
-	flags := "-p " + c.ID.String()
-	if c.ID.FixedCheck() == "" && c.Check != "" && c.Check != "none" {
+	flags := "-p " + c.Protocol.Name()
+	if c.Protocol.FixedCheck() == "" && c.Check != "" && c.Check != "none" {
 		if flags += " --check " + c.Check; c.HeaderCheck {
 			flags += " --header-check"
 		}
@@ -190,11 +200,17 @@ func (c Candidate) Flags() string {
 	if c.Variant != 0 {
 		flags += " --variant " + c.Variant.String()
 	}
-	if c.ID == inspect.ACERef && c.Largest > aceRefLimit {
-		flags += " --max-size 4096"
-	}
-	if c.ID.Is(inspect.Framings...) && c.Largest > c.ID.Protocol().Limits().Payload {
-		flags += fmt.Sprint(" --max-size ", SampleSize)
+	if c.maxSize != 0 {
+		flags += fmt.Sprint(" --max-size ", c.maxSize)
 	}
 	return flags
+}
+
+// makeRoomFor raises the candidate's --max-size, for a frame of a size that the default refuses.
+func (c *Candidate) makeRoomFor(size int) {
+	const usual = 4096
+	c.maxSize = max(c.maxSize, usual)
+	if size > usual {
+		c.maxSize = SampleSize
+	}
 }

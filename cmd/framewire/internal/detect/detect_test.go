@@ -20,7 +20,6 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/detect"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers/b42"
 	"github.com/framewire-go/framewire/framers/catalog"
@@ -32,7 +31,7 @@ var seeds = flag.Int("seeds", 1, "streams of each kind to try")
 func ExampleRank() {
 	sample := []byte("\x02one\x64\x10\x02two\x6c\x10\x02three\x6e\x10\x02four\x0e\x10")
 	best, known := detect.Best(detect.Rank(sample))
-	fmt.Println(known, best.ID, best.Check, best.Frames)
+	fmt.Println(known, best.Protocol.Name(), best.Check, best.Frames)
 	// Output: true ace xor8 4
 }
 
@@ -121,7 +120,7 @@ func verdict(sample []byte) string {
 	if !known {
 		return "unknown"
 	}
-	return strings.TrimSpace(fmt.Sprint(best.ID, " ", best.Check, " ", best.Variant))
+	return strings.TrimSpace(fmt.Sprint(best.Protocol.Name(), " ", best.Check, " ", best.Variant))
 }
 
 func protocol(t *testing.T, o proto.Options) *catalog.Protocol {
@@ -132,10 +131,10 @@ func protocol(t *testing.T, o proto.Options) *catalog.Protocol {
 
 func TestFortyFramesJoinedMidFrame(t *testing.T) {
 	var options []proto.Options
-	for _, id := range inspect.Known {
-		if options = append(options, proto.Options{Name: id.String()}); id.FixedCheck() == "" {
-			for _, check := range inspect.Checks {
-				options = append(options, proto.Options{Name: id.String(), Check: check.String()})
+	for _, p := range specified() {
+		if options = append(options, proto.Options{Name: p.Name()}); p.FixedCheck() == "" {
+			for _, check := range []ken.Check{ken.Sum8, ken.Sum16, ken.Fletcher16, ken.CRC8, ken.CRC12, ken.CRC16, ken.CRC16M17} {
+				options = append(options, proto.Options{Name: p.Name(), Check: check.String()})
 			}
 		}
 	}
@@ -195,14 +194,13 @@ func TestUnknownChecksumIsNotKEND(t *testing.T) {
 	}
 	best, known := detect.Best(detect.Rank(wire))
 	require.True(t, known)
-	assert.Equal(t, inspect.KENC, best.ID)
+	assert.Equal(t, "ken-c", best.Protocol.Name())
 	assert.True(t, best.Unverified())
 	assert.Empty(t, best.Check)
 }
 
 func TestDevicesThatRepeatThemselves(t *testing.T) {
-	for _, id := range inspect.Known {
-		p := id.Protocol()
+	for _, p := range specified() {
 		for name, payload := range map[string]func(i int) []byte{
 			"beacon":  func(int) []byte { return []byte("123") },
 			"counter": func(i int) []byte { return []byte{'1', '2', byte(i)} },
@@ -289,4 +287,9 @@ func BenchmarkRank(b *testing.B) {
 	for b.Loop() {
 		detect.Rank(sample)
 	}
+}
+
+// specified lists the formats that are known by more than a checksum.
+func specified() []*catalog.Protocol {
+	return slices.DeleteFunc(catalog.All(), func(p *catalog.Protocol) bool { return p.Capabilities().Packets })
 }

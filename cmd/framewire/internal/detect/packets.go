@@ -3,6 +3,8 @@ package detect
 import (
 	"bytes"
 	"math"
+	"slices"
+	"sync"
 	"time"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
@@ -10,12 +12,16 @@ import (
 	"github.com/framewire-go/framewire/framers/catalog"
 )
 
+var framings = sync.OnceValue(func() []*catalog.Protocol {
+	return slices.DeleteFunc(catalog.All(), func(p *catalog.Protocol) bool { return !p.Capabilities().Packets })
+})
+
 // withFramings adds lines, SLIP, COBS and HDLC to a list of candidates. Any bytes can
 // be cut at a delimiter, so these are known only by their checksums. lead is the
 // sample's offset.
 func withFramings(list []Candidate, sample []byte, lead int) []Candidate {
-	for _, id := range inspect.Framings {
-		c, found := weighFraming(id, sample)
+	for _, p := range framings() {
+		c, found := weighFraming(p, sample)
 		if !found {
 			continue
 		}
@@ -23,7 +29,7 @@ func withFramings(list []Candidate, sample []byte, lead int) []Candidate {
 		// Packets may hold another protocol's frames, as those of send --reliable do.
 		// The framing then explains the delimiters too, and is what to read them with.
 		for i, inner := range list {
-			if c.Fits && !inner.ID.Is(inspect.Framings...) && c.Coverage >= inner.Coverage {
+			if c.Fits && !inner.Protocol.Capabilities().Packets && c.Coverage >= inner.Coverage {
 				list[i].Fits = false
 			}
 		}
@@ -41,21 +47,33 @@ type cutPacket struct {
 	marked bool
 }
 
-func cutPackets(id inspect.Format, sample []byte) (packets []cutPacket) {
-	p, _ := catalog.New(id.String(), catalog.Options{Check: "none", MaxSize: SampleSize}) // every framing takes these
-	framer, _ := catalog.Typed[[]byte](p)
-	split, _ := framers.NewSplitter(framer)
+func cutPackets(framing *catalog.Protocol, sample []byte) (packets []cutPacket) {
+	p, _ := catalog.New(framing.Name(), catalog.Options{Check: "none", MaxSize: SampleSize}) // every framing takes these
+	split, _ := framers.NewSplitter(p)
 	var slab framers.Slab
 	split.Feed(sample, time.Time{}, true)
 	for split.Next() {
-		if split.Frame() == nil {
-			continue
+		if split.Frame() != nil {
+			packets = append(packets, cutPacket{data: slab.Copy(split.Frame().Payload()), offset: int(split.Offset()), size: len(split.Raw())})
 		}
-		raw := split.Raw()
-		marked := id == inspect.COBS || id != inspect.Lines && raw[0] == raw[len(raw)-1]
-		packets = append(packets, cutPacket{split.Own(&slab), int(split.Offset()), len(raw), marked})
 	}
 	return packets
+}
+
+// mark finds out which packets are marked.
+func mark(framing *catalog.Protocol, packets []cutPacket, sample []byte) {
+	p, _ := catalog.New(framing.Name(), catalog.Options{Check: "none"})
+	in := inspect.New(p)
+	for i := range packets {
+		frame, marks := sample[packets[i].offset:][:packets[i].size], 0
+		found, _ := in.At(frame)
+		in.Label(&in.Frame, frame, found, func(span framers.Span) {
+			if span.Role == framers.FieldSpan && span.Size > 0 {
+				marks++
+			}
+		})
+		packets[i].marked = marks > 1
+	}
 }
 
 // telling returns the first packets that are evidence. A repeat is none, and neither
@@ -78,17 +96,18 @@ func telling(packets []cutPacket) (list []cutPacket) {
 
 // weighFraming returns a framing's account of the sample, with the checksum that
 // suits it best. It returns false if none does better than chance.
-func weighFraming(id inspect.Format, sample []byte) (Candidate, bool) {
-	packets := cutPackets(id, sample)
+func weighFraming(framing *catalog.Protocol, sample []byte) (Candidate, bool) {
+	packets := cutPackets(framing, sample)
 	witnesses := telling(packets)
-	usual, hasUsual := inspect.CheckOf(id.Protocol())
+	mark(framing, witnesses, sample)
+	usual, hasUsual := inspect.CheckOf(framing)
 	checks := inspect.PacketChecks()
 
-	c := Candidate{ID: id}
+	c := Candidate{Protocol: framing}
 	var best inspect.PacketCheck
 	consider := func(check inspect.PacketCheck, guesses int) {
 		bits, right := checksumEvidence(check, witnesses)
-		bits -= math.Log2(float64(guesses * len(inspect.Framings)))
+		bits -= math.Log2(float64(guesses * len(framings())))
 		if bits > c.Bits {
 			best, c.Bits = check, bits
 			c.Fits = bits >= Threshold && 3*right >= len(witnesses)
@@ -119,7 +138,9 @@ func weighFraming(id inspect.Format, sample []byte) (Candidate, bool) {
 		}
 		c.Frames++
 		c.Coverage += float64(p.size) / float64(len(sample))
-		c.Largest = max(c.Largest, len(p.data)-best.Size())
+		if len(p.data)-best.Size() > framing.Limits().Payload {
+			c.makeRoomFor(p.size)
+		}
 	}
 	c.Checked, c.Verified = c.Frames, c.Frames
 	return c, true

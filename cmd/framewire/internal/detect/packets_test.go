@@ -8,14 +8,13 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/kenc"
 )
 
-func packetStream(t *testing.T, id inspect.Format, options catalog.Options, count int, payload func(i int) []byte) (wire []byte) {
-	p, err := catalog.New(id.String(), options)
+func packetStream(t *testing.T, id string, options catalog.Options, count int, payload func(i int) []byte) (wire []byte) {
+	p, err := catalog.New(id, options)
 	require.NoError(t, err)
 	framer, _ := catalog.Typed[[]byte](p)
 	for i := range count {
@@ -31,7 +30,8 @@ func TestFramingsAreKnownByTheirChecksums(t *testing.T) {
 		_, _ = noise.Read(p)
 		return p
 	}
-	for _, id := range inspect.Framings {
+	for _, framing := range framings() {
+		id := framing.Name()
 		for _, options := range []catalog.Options{
 			{Check: "crc-16/modbus"}, {Check: "crc-16/xmodem", Variant: catalog.Swapped}, {Check: "crc-32/iso-hdlc"},
 			{Check: "crc-8/maxim-dow"}, {Check: "sum8"}, {Check: "fletcher16-mod256"},
@@ -42,13 +42,13 @@ func TestFramingsAreKnownByTheirChecksums(t *testing.T) {
 			}
 			best, known := Best(Rank(wire))
 			require.True(t, known, "%s %+v", id, options)
-			assert.Equal(t, id, best.ID)
+			assert.Equal(t, id, best.Protocol.Name())
 			assert.Equal(t, options, catalog.Options{Check: best.Check, Variant: best.Variant})
 		}
 		// Without a checksum there is nothing to know one by, however regular the packets.
 		for _, payload := range []func(int) []byte{random, func(i int) []byte { return make([]byte, 1+i%50) }} {
 			best, _ := Best(Rank(packetStream(t, id, catalog.Options{Check: "none"}, 300, payload)))
-			assert.False(t, best.ID.Is(inspect.Framings...), "%+v", best)
+			assert.False(t, best.Protocol.Capabilities().Packets, "%+v", best)
 		}
 	}
 }
@@ -59,7 +59,7 @@ func TestOnePPPFrameIsEnough(t *testing.T) {
 }
 
 func TestAFramingOutranksTheFramesInItsPackets(t *testing.T) {
-	wire := packetStream(t, inspect.SLIP, catalog.Options{Check: "crc-32"}, 100, func(i int) []byte {
+	wire := packetStream(t, "slip", catalog.Options{Check: "crc-32"}, 100, func(i int) []byte {
 		frame, err := kenc.Framer{Check: ken.CRC16}.Append(nil, ken.Frame{Seq: ken.N(1 + i%14), ErrCtl: ken.Request, Payload: fmt.Append(nil, "reading ", i)})
 		require.NoError(t, err)
 		return frame

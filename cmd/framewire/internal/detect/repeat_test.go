@@ -10,7 +10,6 @@ import (
 	"github.com/stretchr/testify/assert"
 	"github.com/stretchr/testify/require"
 
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -31,18 +30,17 @@ func TestRepeatedForeignMessage(t *testing.T) {
 
 func TestRepeatedGenuineFrame(t *testing.T) {
 	r := rand.New(rand.NewPCG(4, 4))
-	for _, id := range inspect.Known {
-		p := id.Protocol()
+	for _, p := range specified() {
 		for n := range 32 {
 			f := ken.Frame{From: ken.N(1 + r.IntN(15)), To: ken.N(1 + r.IntN(15))}
 			command := uint8(1 + r.IntN(15))
 			f.Payload = traffic{long: n&1 != 0}.payload(r, 60)
-			if id == inspect.B42 {
+			if p.Name() == "b42" {
 				f.Payload = []byte{byte(r.IntN(64)), byte(r.IntN(64)), byte(r.IntN(64))}[:n%4]
 			}
 			wire, err := p.Append(nil, frameOf(p, f, command))
 			require.NoError(t, err)
-			if len(wire) <= 2 || id == inspect.KEND && len(wire) <= 4 {
+			if len(wire) <= 2 || p.Name() == "ken-d" && len(wire) <= 4 {
 				continue // as likely a fill of words
 			}
 			got, _, _ := strings.Cut(verdict(bytes.Repeat(wire, 41)[1+r.IntN(len(wire)):]), " ")

@@ -17,7 +17,8 @@ import (
 // sample's offset.
 func withShipped(list []Candidate, sample []byte, lead int) []Candidate {
 	for _, name := range slices.Sorted(maps.Keys(catalog.Shipped())) {
-		c := weighShipped(inspect.Format(name), sample)
+		p, _ := catalog.New(name, catalog.Options{}) // a shipped description is valid
+		c := weighShipped(p, sample)
 		if c.Bits <= 0 {
 			continue
 		}
@@ -38,26 +39,24 @@ func withShipped(list []Candidate, sample []byte, lead int) []Candidate {
 
 // weighShipped returns a description's account of the sample. Only a frame with the
 // right checksum is evidence, and only once: a sensor often repeats itself.
-func weighShipped(id inspect.Format, sample []byte) Candidate {
+func weighShipped(p *catalog.Protocol, sample []byte) Candidate {
 	const (
 		leastCoverage = 0.25
 		messageBits   = 6 // for a header that names one of the few messages
 	)
-	p := id.Protocol()
 	layouts := map[string]described.Layout{}
 	for _, l := range p.Description().Layouts {
 		layouts[l.Name] = l
 	}
-	typed, _ := catalog.Typed[described.Frame](p)
-	framer, _ := typed.(*described.Framer) // every shipped description has layouts
-	split, _ := framers.NewSplitter(p)     // a shipped description is valid
+	in := inspect.New(p)
+	split, _ := framers.NewSplitter(p) // a Protocol is valid
 	split.Feed(sample, time.Time{}, true)
 
-	c := Candidate{ID: id}
+	c := Candidate{Protocol: p}
 	seen, checks := map[string]bool{}, map[string]bool{}
 	for end := 0; split.Next(); {
 		if d := split.Damage(); d != nil {
-			if found, ok := framer.Inspect(sample[d.Offset:]); ok && d.Kind == framers.Checksum && int64(found.Size) <= d.Size {
+			if found, ok := in.At(sample[d.Offset:]); ok && d.Kind == framers.Checksum && int64(found.Size) <= d.Size {
 				c.failed.frames++
 				c.failed.coverage += float64(found.Size) / float64(len(sample))
 			}
@@ -76,8 +75,8 @@ func weighShipped(id inspect.Format, sample []byte) Candidate {
 		}
 		seen[string(raw)] = true
 
-		f, _ := catalog.As[described.Frame](*split.Frame())
-		l, named := layouts[f.Layout]
+		name, _ := split.Frame().Get("layout")
+		l, named := layouts[name]
 		if !named {
 			l = layouts[""]
 		}
@@ -85,7 +84,7 @@ func weighShipped(id inspect.Format, sample []byte) Candidate {
 		// Chance had a try at each byte since the frame before.
 		fixedBits := 8*(len(l.Sync)+len(l.Check.Mark)+len(l.Trailer)) + l.Check.Algorithm.Bits()
 		c.Bits += float64(fixedBits) - 2*math.Log2(float64(gap+2))
-		if split.Frame().Reading().Message != "" {
+		if split.Frame().Contents().Message() != "" {
 			c.Bits += messageBits
 		}
 	}

@@ -56,7 +56,7 @@ func TestChanceIsNoShippedDescription(t *testing.T) {
 	}
 	for _, sample := range samples {
 		for _, c := range withShipped(nil, sample, 0) {
-			assert.False(t, c.Fits, "%v in % x", c.ID, sample[:9])
+			assert.False(t, c.Fits, "%v in % x", c.Protocol.Name(), sample[:9])
 		}
 	}
 }
@@ -84,7 +84,7 @@ func TestWrongChecksumsAreCounted(t *testing.T) {
 			}
 			best, known := Best(Rank(sample))
 			require.True(t, known, name)
-			assert.Equal(t, name, best.ID.String())
+			assert.Equal(t, name, best.Protocol.Name())
 			assert.Equal(t, []int{20, 20, 20 - wrong}, []int{best.Frames, best.Checked, best.Verified}, name)
 			assert.InDelta(t, 1, best.Coverage, 0.001, name)
 			assert.False(t, best.Unverified(), name)

@@ -9,19 +9,20 @@ import (
 	"strings"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
 // weigh returns one protocol's best account of the sample.
-func weigh(id inspect.Format, sample []byte, chance chance) Candidate {
-	in := inspect.New(id.Protocol())
-	frames := find(id, in, sample, chance)
+func weigh(p *catalog.Protocol, sample []byte, chance chance) Candidate {
+	in, clues := inspect.New(p), new(p.Capabilities().Clues)
+	frames := find(clues, in, sample, chance)
 	chosen := cut(frames, len(sample), func(*frame) float64 { return 0 })
-	if id == inspect.KEND {
-		chosen = cutKEND(frames, chosen, sample)
+	if clues.Unmarked {
+		chosen = cutUnmarked(frames, chosen, sample)
 	}
-	c := Candidate{ID: id, Frames: len(chosen), frames: chosen}
+	c := Candidate{Protocol: p, Frames: len(chosen), frames: chosen}
 	if c.Frames == 0 {
 		return c
 	}
@@ -29,7 +30,7 @@ func weigh(id inspect.Format, sample []byte, chance chance) Candidate {
 	c.Variant = commonVariant(in, sample, chosen)
 	strong := c.readHeaders(in, sample, chosen)
 	damage := c.measureDamage(sample, chosen)
-	c.Bits = evidence(id, sample, chosen, chance, damage)
+	c.Bits = evidence(clues, sample, chosen, chance, damage)
 	if c.Variant != 0 {
 		c.Bits -= 4 // the price of having looked at several
 	}
@@ -40,7 +41,7 @@ func weigh(id inspect.Format, sample []byte, chance chance) Candidate {
 	switch {
 	case c.Unverified():
 		least = 0.85
-	case id == inspect.KEND:
+	case clues.Unmarked:
 		least = 0.7
 	case 2*strong > c.Frames:
 		least = 0
@@ -78,7 +79,7 @@ func foreignRepeat(sample []byte, chosen []frame) bool {
 // commonVariant returns the simplest variant that verifies the most frames, if
 // that is most of those with a checksum.
 func commonVariant(in *inspect.Inspector, sample []byte, chosen []frame) (best catalog.Variant) {
-	var votes [2 * catalog.SkipLength]int
+	var votes [inspect.EveryVariant + 1]int
 	checked := 0
 	for _, f := range chosen {
 		if f.checked {
@@ -87,9 +88,8 @@ func commonVariant(in *inspect.Inspector, sample []byte, chosen []frame) (best c
 		if !f.matches {
 			continue
 		}
-		found := in.At(sample[f.at:])
 		for v := range votes {
-			if found.Want(catalog.Variant(v)) == found.Got {
+			if in.RightIn(catalog.Variant(v), f.in(sample)) {
 				votes[v]++
 			}
 		}
@@ -108,27 +108,32 @@ func commonVariant(in *inspect.Inspector, sample []byte, chosen []frame) (best c
 func (c *Candidate) readHeaders(in *inspect.Inspector, sample []byte, chosen []frame) (strong int) {
 	checks := map[ken.Check]int{}
 	var sound []ken.Frame
+	decoder := c.newDecoder()
 	for i := range chosen {
 		f := &chosen[i]
-		found := in.At(sample[f.at:])
+		found, _ := in.At(f.in(sample))
 		if f.checked {
 			c.Checked++
-			if f.matches = found.Want(c.Variant) == found.Got; !f.matches {
+			if f.matches = in.RightIn(c.Variant, f.in(sample)); !f.matches {
 				continue
 			}
-			if c.Verified++; found.Sum.Bits() >= 12 {
+			if c.Verified++; found.Sum.Bits >= 12 {
 				strong++
 			}
 		}
-		c.Largest = max(c.Largest, len(found.Payload))
-		checks[cmp.Or(found.KEN.Check, ken.NoCheck)]++
-		sound = append(sound, found.KEN)
+		if _, fault := verdict(decoder, f.in(sample)); fault != nil && fault.Kind == framers.TooLong {
+			c.makeRoomFor(f.size)
+		}
+		if own, isKEN := catalog.As[ken.Frame](in.Frame); isKEN {
+			checks[cmp.Or(own.Check, ken.NoCheck)]++
+			sound = append(sound, own)
+		}
 	}
 	if c.Unverified() {
 		return strong
 	}
-	c.Check = c.ID.FixedCheck()
-	if c.ID.KEN() == 0 {
+	c.Check = c.Protocol.FixedCheck()
+	if !c.Protocol.Capabilities().Addressed {
 		return strong
 	}
 	var common ken.Check
@@ -137,7 +142,7 @@ func (c *Candidate) readHeaders(in *inspect.Inspector, sample []byte, chosen []f
 			common, c.Check = check, check.String()
 		}
 	}
-	c.Type = ken.TypeOf(c.ID.KEN())
+	c.Type = ken.TypeOf(ken.FormatOf(c.Protocol.Limits()))
 	for _, f := range sound {
 		if common == 0 || cmp.Or(f.Check, ken.NoCheck) == common {
 			c.Type, c.HeaderCheck = c.Type.With(f), c.HeaderCheck || f.HeaderCheck
@@ -150,15 +155,15 @@ func (c *Candidate) readHeaders(in *inspect.Inspector, sample []byte, chosen []f
 func (c *Candidate) measureDamage(sample []byte, chosen []frame) (cost float64) {
 	const cutFrame = 127 // bytes at either end that may belong to a frame
 	run := func(size int) float64 { return math.Log2(float64(size)) + 3 }
-	covered, runs, end := 0, 0, c.Start
+	covered, runs, end, decoder := 0, 0, c.Start, c.newDecoder()
 	for _, f := range chosen {
 		between := sample[end:f.at]
-		if c.ID == inspect.KENA && bytes.Count(between, []byte{0xF3})+bytes.Count(between, []byte{0xFE}) == len(between) {
-			covered += len(between) // legal filler
+		if isFiller(decoder, between) {
+			covered += len(between)
 			if c.Type.Format != 0 && bytes.IndexByte(between, 0xF3) >= 0 {
 				c.Type = c.Type.With(ken.Frame{Sync: 1})
 			}
-		} else if len(between) > 0 {
+		} else {
 			cost += run(len(between))
 			runs++
 		}
@@ -175,12 +180,35 @@ func (c *Candidate) measureDamage(sample []byte, chosen []frame) (cost float64) 
 	return cost + choices(runs, len(chosen)-1-runs)
 }
 
+func (c *Candidate) newDecoder() framers.Decoder[catalog.Frame] {
+	decoder, _ := c.Protocol.NewDecoder() // it has no options to refuse
+	return decoder
+}
+
+// verdict returns what a decoder makes of the start of data, which is not empty.
+func verdict(decoder framers.Decoder[catalog.Frame], data []byte) (int, *framers.Fault) {
+	decoder.Reset()
+	return decoder.Decode(new(catalog.Frame), data, true)
+}
+
+// isFiller reports whether the format allows all of these bytes between its frames.
+func isFiller(decoder framers.Decoder[catalog.Frame], between []byte) bool {
+	for len(between) > 0 {
+		n, fault := verdict(decoder, between)
+		if n == 0 || fault != framers.Filler {
+			return false
+		}
+		between = between[n:]
+	}
+	return true
+}
+
 // evidence returns the bits that the frames save, less the cost of the damage.
 //
 // Whatever pattern repeats will repeat its chance frames too, so a frame seen
 // before is worth little in a new order and nothing in an old one, except that it
 // makes up for damage.
-func evidence(id inspect.Format, sample []byte, chosen []frame, chance chance, damage float64) (total float64) {
+func evidence(clues *framers.Clues, sample []byte, chosen []frame, chance chance, damage float64) (total float64) {
 	size := 0
 	for _, f := range chosen {
 		size += f.size
@@ -190,12 +218,12 @@ func evidence(id inspect.Format, sample []byte, chosen []frame, chance chance, d
 	var order [3]string
 	var right, wrong int
 	for _, f := range chosen {
-		wire := string(sample[f.at : f.at+f.size])
+		wire := string(f.in(sample))
 		order = [3]string{order[1], order[2], wire}
 		switch seen[wire]++; {
 		case seen[wire] == 1:
 			total += f.saved(null, f.matches)
-			f.describe(id, sample, func(i, value int, prior float64) {
+			f.describe(clues, sample, func(i, value int, prior float64) {
 				if slots[i] == nil {
 					slots[i] = &slot{}
 				}
@@ -217,7 +245,7 @@ func evidence(id inspect.Format, sample []byte, chosen []frame, chance chance, d
 		total -= s.cost()
 	}
 	for wire, n := range seen {
-		if n >= 8 && 10*n*len(wire) >= 9*len(sample) && isBeacon(id, []byte(wire)) {
+		if n >= 8 && 10*n*len(wire) >= 9*len(sample) && isBeacon(clues, []byte(wire)) {
 			total = max(total, 0) + Threshold
 			damage = 0
 		}
@@ -227,7 +255,7 @@ func evidence(id inspect.Format, sample []byte, chosen []frame, chance chance, d
 
 // isBeacon reports whether a sample made of this one frame is more likely a
 // device that repeats itself than a fill of bytes or words.
-func isBeacon(id inspect.Format, wire []byte) bool {
+func isBeacon(clues *framers.Clues, wire []byte) bool {
 	period := 1 + bytes.Index(bytes.Repeat(wire, 2)[1:], wire)
-	return period == len(wire) && (period > 4 || period > 2 && id != inspect.KEND)
+	return period == len(wire) && (period > 4 || period > 2 && !clues.Unmarked)
 }

@@ -5,11 +5,12 @@ import (
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/explain"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
+	"github.com/framewire-go/framewire/framers/catalog"
 )
 
 func Example() {
-	fmt.Printf("%s", explain.New(inspect.B42.Protocol(), cli.Style{}).Append([]byte("B42\n"), []byte{0x21, 0x41, 0x82}))
+	p, _ := catalog.New("b42", catalog.Options{})
+	fmt.Printf("%s", explain.New(p, cli.Style{}).Append([]byte("B42\n"), catalog.Origin{Wire: []byte{0x21, 0x41, 0x82}}, nil))
 	// Output:
 	// B42
 	//         +0  21                       command     1, with 2 data bytes

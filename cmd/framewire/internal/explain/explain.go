@@ -1,17 +1,18 @@
-// Package explain shows a frame byte by byte, with the meaning of each field.
+// Package explain shows a frame byte by byte, with the meaning of each field. The
+// format says what its bytes mean; this package lays that out.
 package explain
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
-	"github.com/framewire-go/framewire/framers/b42"
+	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/described"
-	"github.com/framewire-go/framewire/framers/ralink"
 )
 
 const (
@@ -27,53 +28,31 @@ type Explainer struct {
 	Spill func(lines []byte)
 
 	p         *catalog.Protocol
-	format    inspect.Format
 	style     cli.Style
 	inspector *inspect.Inspector
-	framing   *framing          // nil unless p is a framing of packets
-	layouts   *described.Framer // nil unless p is described by layouts
 
-	reading catalog.Reading // of the frame being explained
-	origin  string          // what positions count from, if not the frame
-	out     []byte
-	wire    []byte
-	at      int // the next byte of wire to explain
-	added   int // bytes at the start of wire that were not in the input
+	out    []byte
+	wire   []byte // the bytes being explained
+	at     int    // the next of them
+	origin string // what positions count from, if not the frame
 }
 
 // New returns an Explainer for p.
 func New(p *catalog.Protocol, style cli.Style) *Explainer {
-	return &Explainer{p: p, format: inspect.FormatOf(p), style: style, inspector: inspect.New(p), framing: framingOf(p), layouts: layoutsOf(p)}
+	return &Explainer{p: p, style: style, inspector: inspect.New(p)}
 }
 
-// Append adds the lines that explain wire, the bytes of a frame or of damage.
-func (e *Explainer) Append(dst, wire []byte) []byte {
-	e.out, e.wire, e.at = dst, wire, 0
-	switch f := e.inspector.At(wire); {
-	case e.layouts != nil:
-		e.layout()
-	case e.framing != nil:
-		e.packet()
-	case f == nil && e.format == inspect.KENA:
-		e.kenAExcerpt()
-	case f == nil:
-	case e.format == inspect.KENA:
-		e.kenA(f)
-	case e.format.KEN() != 0:
-		e.prefixed(f)
-	case e.format == inspect.RALink:
-		e.ralink(f)
-	case e.format == inspect.B42:
-		e.b42(f)
-	case e.format.Is(inspect.ACE, inspect.ACERef):
-		e.field(1, "start", "")
-		e.payload(f, f.Payload)
-		e.checksum(f)
-		e.field(1, "stop", "")
-	default:
-		e.unknownLayout(f)
+// Append adds the lines that explain the bytes of a frame or of damage. mended is as
+// from catalog.Protocol's Diagnose.
+func (e *Explainer) Append(dst []byte, seen catalog.Origin, mended []byte) []byte {
+	e.out, e.wire, e.at, e.origin = dst, seen.Wire, 0, ""
+	if found, ok := e.inspector.At(seen.Wire); ok {
+		e.frame(seen.Wire[:found.Size], found, 0, seen.Stream)
+	} else if before := bytes.Index(mended, seen.Wire); before > 0 { // an excerpt of a frame
+		found, _ := e.inspector.At(mended)
+		e.frame(mended, found, before, seen.Stream)
 	}
-	rest := len(wire) - e.at
+	rest := len(e.wire) - e.at
 	e.dump(min(rest, restRows*rowBytes), "bytes", cli.Dim)
 	if rest -= restRows * rowBytes; rest > 0 {
 		e.note("", "and "+cli.Count(rest, "more byte"))
@@ -81,11 +60,90 @@ func (e *Explainer) Append(dst, wire []byte) []byte {
 	return e.out
 }
 
+// frame explains the frame that the inspector has found. e.wire starts so many bytes into it.
+func (e *Explainer) frame(frame []byte, found framers.Finding, before int, stream string) {
+	f := e.inspector.Frame.InStream(stream)
+	reading, labelled := f.Reading(), false
+	e.inspector.Label(&f, frame, found, func(span framers.Span) {
+		before -= span.Size
+		isPlainPayload := span.Role == framers.PayloadSpan && !labelled && bytes.Equal(e.wire[e.at:][:span.Size], f.Payload())
+		switch {
+		case before >= 0 && span.Size > 0, e.at+span.Size > len(e.wire): // outside the excerpt
+		case isPlainPayload:
+			e.message(span.Size, reading)
+			labelled = true
+		case span.Role == framers.PayloadSpan:
+			e.dump(span.Size, "payload", "")
+		case span.Role == framers.ChecksumSpan:
+			e.checksum(span.Size, found.Sum, frame)
+		default:
+			e.field(span.Size, span.Name, span.Meaning)
+		}
+	})
+	if !labelled && reading.Message != "" {
+		// The payload has escapes on the wire, so it is shown again without them.
+		wire, at := e.wire, e.at
+		e.wire, e.at, e.origin = f.Payload(), 0, "payload"
+		e.message(len(e.wire), reading)
+		e.wire, e.at, e.origin = wire, at, ""
+	}
+}
+
+// message explains the next size bytes as a payload, with the fields of its reading.
+func (e *Explainer) message(size int, reading catalog.Reading) {
+	start := e.at
+	if reading.Message != "" {
+		e.note("message", catalog.Reading{Message: reading.Message, Err: reading.Err}.String())
+	}
+	inOrder := slices.SortedStableFunc(slices.Values(reading.Fields), func(a, b catalog.Value) int { return cmp.Compare(a.At, b.At) })
+	for _, v := range inOrder {
+		e.dump(max(start+v.At-e.at, 0), "payload", "")
+		meaning := strings.TrimSpace(v.Text + " " + v.Unit)
+		if v.Kind == catalog.Word || v.Text == "" {
+			meaning = fmt.Sprintf("%q", v.Text)
+		}
+		// Fields with masks share their bytes, which are shown once.
+		e.field(max(start+v.At+v.Size-e.at, 0), v.Name, meaning)
+	}
+	e.dump(start+size-e.at, "payload", "")
+}
+
+// checksum explains the next n bytes as the checksum of frame, and says what would make a wrong one right.
+func (e *Explainer) checksum(n int, sum framers.Sum, frame []byte) {
+	isPacket, digits := e.p.Capabilities().Packets, (sum.Bits+3)/4
+	if isPacket {
+		sum.Name = e.p.Check() // a framing takes any algorithm, and knows none by name
+	}
+	value := strings.TrimSpace(fmt.Sprintf("%s %0*x", sum.Name, digits, sum.Got))
+	if sum.Got == sum.Want {
+		e.row(n, "checksum", value+", correct", cli.Green)
+		return
+	}
+	e.row(n, "checksum", e.style.Paint(cli.Red, fmt.Sprintf("%s, wrong: expected %0*x", value, digits, sum.Want)), cli.Red)
+	hint := func(text string) { e.note("", e.style.Paint(cli.Yellow, text)) }
+	if sum.Remark != "" {
+		hint(sum.Remark)
+	}
+	if isPacket {
+		for _, other := range e.inspector.OtherChecks(frame) {
+			hint("would match with " + other.Flags())
+		}
+		return
+	}
+	for _, v := range e.inspector.Variants(frame) {
+		if v == 0 {
+			hint("would match without --variant")
+		} else {
+			hint(fmt.Sprintf("would match with %s: --variant %v", v.Meaning(), v))
+		}
+	}
+}
+
 // row explains the next n bytes, at most rowBytes.
 func (e *Explainer) row(n int, name, meaning string, colour cli.Colour) {
 	position := ""
 	if n > 0 {
-		position = fmt.Sprintf("%s+%d", e.origin, e.at-e.added)
+		position = fmt.Sprintf("%s+%d", e.origin, e.at)
 	}
 	hex := fmt.Sprintf("%-*s", 3*rowBytes-1, fmt.Sprintf("% x", e.wire[e.at:e.at+n]))
 	line := fmt.Sprintf("%s  %s  %-11s %s", e.style.Paint(cli.Dim, fmt.Sprintf("%10s", position)), e.style.Paint(colour, hex), name, meaning)
@@ -97,8 +155,18 @@ func (e *Explainer) row(n int, name, meaning string, colour cli.Colour) {
 	}
 }
 
-func (e *Explainer) field(n int, name, meaning string) { e.row(n, name, meaning, cli.Cyan) }
-func (e *Explainer) note(name, meaning string)         { e.row(0, name, meaning, "") }
+// field explains any number of bytes, or none.
+func (e *Explainer) field(n int, name, meaning string) {
+	if n == 0 {
+		e.note(name, meaning)
+	}
+	for ; n > 0; n -= rowBytes {
+		e.row(min(n, rowBytes), name, meaning, cli.Cyan)
+		name, meaning = "", ""
+	}
+}
+
+func (e *Explainer) note(name, meaning string) { e.row(0, name, meaning, "") }
 
 // dump shows n bytes beside their text.
 func (e *Explainer) dump(n int, name string, colour cli.Colour) {
@@ -111,77 +179,5 @@ func (e *Explainer) dump(n int, name string, colour cli.Colour) {
 		}
 		e.row(len(row), name, "|"+string(text)+"|", colour)
 		name = ""
-	}
-}
-
-func (e *Explainer) payload(f *inspect.Finding, payload []byte) {
-	e.dump(f.Body.Len(), "payload", "")
-	if escapes := f.Body.Len() - len(payload); escapes > 0 {
-		e.note("", cli.Count(len(payload), "byte")+" and "+cli.Count(escapes, "escape"))
-	}
-}
-
-func (e *Explainer) checksum(f *inspect.Finding) {
-	if f.Sum == nil {
-		return
-	}
-	name := e.p.FixedCheck()
-	if name == "" {
-		name = f.KEN.Check.String()
-	}
-	digits, want := f.Sum.Bits()/4, f.Want(e.p.Options().Variant)
-	if want == f.Got {
-		e.row(f.Field.Len(), "checksum", fmt.Sprintf("%s %0*x, correct", name, digits, f.Got), cli.Green)
-		return
-	}
-	e.row(f.Field.Len(), "checksum", e.style.Paint(cli.Red, fmt.Sprintf("%s %0*x, wrong: expected %0*x", name, digits, f.Got, digits, want)), cli.Red)
-	if e.format.KEN() != 0 && isPlaceholder(f) {
-		e.note("", e.style.Paint(cli.Yellow, "a placeholder from the specification's examples"))
-	}
-	for _, v := range f.Variants() {
-		hint := fmt.Sprintf("would match with %s: --variant %v", v.Meaning(), v)
-		if v == 0 {
-			hint = "would match without --variant"
-		}
-		e.note("", e.style.Paint(cli.Yellow, hint))
-	}
-}
-
-// unknownLayout explains a frame of a format that has no explanation of its own.
-func (e *Explainer) unknownLayout(f *inspect.Finding) {
-	e.dump(f.Size, "frame", "")
-	values := f.Frame.Values()
-	for _, field := range e.p.Fields() {
-		if value, ok := values[field.Key]; ok {
-			e.note(field.Key, cli.Printable(value))
-		}
-	}
-}
-
-func (e *Explainer) ralink(f *inspect.Finding) {
-	var frame ralink.Frame
-	if f.Sum == nil {
-		frame, _ = catalog.As[ralink.Frame](f.Frame)
-	}
-	switch frame.Type {
-	case ralink.Length:
-		e.field(1, "length", "the next data frame has "+cli.Count(int(frame.Length), "byte"))
-	case ralink.Error:
-		e.field(1, "code", fmt.Sprintf("%d, %v", uint8(frame.Code), frame.Code))
-	default:
-		e.payload(f, f.Payload)
-		e.checksum(f)
-	}
-	e.field(2, "end mark", frame.Type.String()+" frame")
-}
-
-func (e *Explainer) b42(f *inspect.Finding) {
-	frame, _ := catalog.As[b42.Frame](f.Frame)
-	e.field(1, "command", fmt.Sprintf("%d, with %s", frame.Command, cli.Count(len(frame.Data), "data byte")))
-	for i, v := range frame.Data {
-		e.field(1, fmt.Sprintf("data %d", i+1), fmt.Sprint(v))
-	}
-	if len(frame.Data) > 0 {
-		e.note("value", fmt.Sprintf("%d (%d bits)", frame.Value(), 6*len(frame.Data)))
 	}
 }

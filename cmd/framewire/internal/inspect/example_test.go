@@ -4,10 +4,13 @@ import (
 	"fmt"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/inspect"
+	"github.com/framewire-go/framewire/framers/catalog"
 )
 
 func Example() {
-	found := inspect.New(inspect.RALink.Protocol()).At([]byte("\x01\x02\x03\x04\x05\x04\x93\xff\xfe"))
-	fmt.Printf("got %04x, want %04x: %v\n", found.Got, found.Want(0), found.Variants())
+	p, _ := catalog.New("ralink", catalog.Options{})
+	in, frame := inspect.New(p), []byte("\x01\x02\x03\x04\x05\x04\x93\xff\xfe")
+	found, _ := in.At(frame)
+	fmt.Printf("got %04x, want %04x: %v\n", found.Sum.Got, found.Sum.Want, in.Variants(frame))
 	// Output: got 0493, want 9304: [swapped]
 }

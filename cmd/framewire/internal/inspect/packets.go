@@ -8,17 +8,6 @@ import (
 	"github.com/framewire-go/framewire/framers/catalog"
 )
 
-// The framings of packets.
-const (
-	Lines Format = "lines"
-	SLIP  Format = "slip"
-	COBS  Format = "cobs"
-	HDLC  Format = "hdlc"
-)
-
-// Framings lists them.
-var Framings = []Format{Lines, SLIP, COBS, HDLC}
-
 // PacketCheck is a checksum at the end of a packet, as --check and --variant name it.
 type PacketCheck struct {
 	Name      string
@@ -45,10 +34,13 @@ func newPacketCheck(name string, variant catalog.Variant) (PacketCheck, bool) {
 // Size returns the number of bytes that the checksum takes.
 func (c PacketCheck) Size() int { return (c.Algorithm.Bits() + 7) / 8 }
 
-// Values returns the checksum at the end of packet, which has at least Size bytes,
-// and the one that the rest of it calls for.
-func (c PacketCheck) Values(packet []byte) (got, want uint32) {
+// Fits reports whether packet is a payload and its checksum.
+func (c PacketCheck) Fits(packet []byte) bool {
+	if len(packet) <= c.Size() {
+		return false
+	}
 	payload := packet[:len(packet)-c.Size()]
+	var got uint32
 	for i, b := range packet[len(payload):] {
 		if c.Algorithm.LowByteFirst() {
 			got |= uint32(b) << (8 * i)
@@ -56,16 +48,23 @@ func (c PacketCheck) Values(packet []byte) (got, want uint32) {
 			got = got<<8 | uint32(b)
 		}
 	}
-	return got, c.Algorithm.Checksum32(payload)
+	return got == c.Algorithm.Checksum32(payload)
 }
 
-// Fits reports whether packet is a payload and its checksum.
-func (c PacketCheck) Fits(packet []byte) bool {
-	if len(packet) <= c.Size() {
-		return false
+// OtherChecks lists the checksums with which a frame of a framing of packets would be right.
+func (in *Inspector) OtherChecks(frame []byte) (list []PacketCheck) {
+	options := in.p.Options()
+	options.Check, options.Variant = "none", 0
+	p, _ := withOptions(in.p, options) // every framing takes these
+	unchecked := New(p)
+	unchecked.At(frame)
+	for _, check := range PacketChecks() {
+		// One of the many 8-bit checksums would often fit by chance.
+		if check.Size() > 1 && check.Fits(unchecked.Frame.Payload()) {
+			list = append(list, check)
+		}
 	}
-	got, want := c.Values(packet)
-	return got == want
+	return list
 }
 
 // Flags returns the flags that choose the checksum.

@@ -87,7 +87,7 @@ func (t *table) add(title string) (column int) {
 func frameKeys(p *catalog.Protocol) []catalog.Field {
 	hasMessages := len(p.Description().Messages) > 0
 	return slices.DeleteFunc(p.Fields(), func(f catalog.Field) bool {
-		identifies := slices.Contains([]string{"layout", "header", "from", "to", "command"}, f.Key)
+		identifies := f.Key == "from" || f.Key == "to" || slices.Contains(p.Capabilities().Identity, f.Key)
 		return f.Key == "payload" || hasMessages && !identifies
 	})
 }

@@ -108,14 +108,13 @@ type Printer struct {
 	p         *catalog.Protocol
 	options   Options
 	explainer *explain.Explainer
-	causes    *explain.Causes
 	table     *table // set for --csv
 	line      []byte
 }
 
 // New returns a Printer for p's frames.
 func New(env *cli.Env, p *catalog.Protocol, o Options) (*Printer, error) {
-	pr := &Printer{Out: env.Out, env: env, p: p, options: o, causes: explain.NewCauses(p)}
+	pr := &Printer{Out: env.Out, env: env, p: p, options: o}
 	if o.Explain {
 		if o.JSON || o.Quiet {
 			return nil, cli.Usage(errors.New("--explain prints text for each frame, so it cannot go with --json or --summary"))
@@ -141,11 +140,8 @@ func (pr *Printer) Print(src Source, from Origin) {
 		pr.PrintDamage(d, from)
 		return
 	}
-	frame := *src.Frame()
-	if from.Stream != "" {
-		frame = frame.InStream(from.Stream)
-	}
-	if pr.options.Only != "" && frame.Reading().Message != pr.options.Only {
+	frame := src.Frame().InStream(from.Stream)
+	if pr.options.Only != "" && frame.Contents().Message() != pr.options.Only {
 		return
 	}
 	pr.Frames++
@@ -163,7 +159,7 @@ func (pr *Printer) Print(src Source, from Origin) {
 		b = pr.appendPlace(b, &seen, from)
 		b = append(frame.AppendString(b), '\n')
 	}
-	pr.finish(b, seen.Wire, frame)
+	pr.finish(b, &seen, nil)
 }
 
 // PrintDamage reports d.
@@ -173,7 +169,8 @@ func (pr *Printer) PrintDamage(d *framers.Damage, from Origin) {
 	if pr.options.Quiet {
 		return
 	}
-	if cause := pr.causes.Of(d); cause != "" {
+	cause, mended := pr.p.Diagnose(d)
+	if cause != "" {
 		explained := *d
 		explained.Detail += "; " + cause
 		d = &explained
@@ -190,13 +187,13 @@ func (pr *Printer) PrintDamage(d *framers.Damage, from Origin) {
 		b = pr.appendPlace(b, &seen, from)
 		b = pr.appendDamage(b, d)
 	}
-	pr.finish(append(b, '\n'), seen.Wire, catalog.Frame{})
+	pr.finish(append(b, '\n'), &seen, mended)
 }
 
 // finish adds to a line the explanation of its bytes, if that is wanted, and prints it.
-func (pr *Printer) finish(b, wire []byte, frame catalog.Frame) {
+func (pr *Printer) finish(b []byte, seen *catalog.Origin, mended []byte) {
 	if pr.explainer != nil {
-		b = append(pr.explainer.AppendFrame(b, wire, frame), '\n')
+		b = append(pr.explainer.Append(b, *seen, mended), '\n')
 	}
 	pr.line = b
 	pr.write(b)

@@ -1,0 +1,106 @@
+package payload
+
+import (
+	"fmt"
+	"math"
+	"reflect"
+	"sync"
+	"sync/atomic"
+	"unsafe"
+
+	"github.com/framewire-go/framewire/framers/internal/schema"
+)
+
+// Structs fills Go structs with the values of one message. Reflection is needed only
+// the first time for each type. It is safe for concurrent use, and the zero value is ready.
+type Structs struct {
+	bindings sync.Map                // *binding by reflect.Type
+	latest   atomic.Pointer[binding] // most programs have one type for a message
+}
+
+// Fill sets the members of *v from a payload of m that Check has passed.
+func Fill[T any](s *Structs, m *schema.Message, payload []byte, v *T) error {
+	b := s.latest.Load()
+	if typ := reflect.TypeFor[T](); b == nil || b.typ != typ {
+		b = s.bindingFor(m, typ)
+	}
+	if b.err != nil {
+		return b.err
+	}
+	return b.fill(m, payload, unsafe.Pointer(v))
+}
+
+func (s *Structs) bindingFor(m *schema.Message, typ reflect.Type) *binding {
+	known, ok := s.bindings.Load(typ)
+	if !ok {
+		known, _ = s.bindings.LoadOrStore(typ, bind(m, typ))
+	}
+	s.latest.Store(known.(*binding))
+	return known.(*binding)
+}
+
+// fill writes through pointers, since package reflect would take three times as long.
+// start points to a struct of b's type, so each target's offset and kind hold for it.
+func (b *binding) fill(m *schema.Message, payload []byte, start unsafe.Pointer) error {
+	cursor := NewCursor(m, payload)
+	for i := range b.targets {
+		t := &b.targets[i]
+		member := unsafe.Add(start, t.offset)
+		if f := t.field; t.direct {
+			storeInteger(member, t.size, uint64(f.Bits.Extend(f.Bits.Get(payload[f.At:]))))
+		} else if err := t.store(member, cursor.Value(f)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (t *target) store(member unsafe.Pointer, v Value) error {
+	switch t.kind {
+	case reflect.Float64:
+		*(*float64)(member) = v.Float()
+	case reflect.Float32:
+		*(*float32)(member) = float32(v.Float())
+	case reflect.String:
+		if text := (*string)(member); *text != string(v.Bytes()) { // the same text costs no allocation
+			*text = string(v.Bytes())
+		}
+	case reflect.Slice:
+		p := (*[]byte)(member)
+		*p = append((*p)[:0], v.Bytes()...)
+	case reflect.Bool:
+		if math.IsNaN(v.Float()) {
+			return t.misfit(v)
+		}
+		*(*bool)(member) = v.Float() != 0
+	default:
+		if n, ok := v.Uint(); ok && n <= t.high {
+			storeInteger(member, t.size, n)
+		} else if n, ok := v.Int(); ok && t.low <= n && n < 0 {
+			storeInteger(member, t.size, uint64(n))
+		} else {
+			return t.misfit(v)
+		}
+	}
+	return nil
+}
+
+func (t *target) misfit(v Value) error {
+	if math.IsNaN(v.Float()) {
+		return fmt.Errorf("%s: field %s is empty, which only a float can hold, as NaN", t.name, t.field.Name)
+	}
+	return fmt.Errorf("%s: field %s is %v, which does not fit in %v", t.name, t.field.Name, v.Float(), t.kind)
+}
+
+func storeInteger(member unsafe.Pointer, size uintptr, n uint64) {
+	switch size {
+	case 1:
+		*(*uint8)(member) = uint8(n)
+	case 2:
+		*(*uint16)(member) = uint16(n)
+	case 4:
+		*(*uint32)(member) = uint32(n)
+	default:
+		*(*uint64)(member) = n
+	}
+}
