@@ -8,6 +8,9 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 const (
@@ -115,12 +118,11 @@ func (a *analyser) stamp(c *Chunk, l *lane, at float64) error {
 
 // hasRows reports whether most values that a survey found are several bytes each.
 func (a *analyser) hasRows() bool {
-	rows := count(a.values, func(s string) bool {
-
-		isBits := len(s) == 8 && allDigits(s, 2)
-		return len(s) > 3 && !isBits && (allDigits(s, 16) || hasBytes(s, 2) && !strings.Contains(s, "(0x"))
-
-	})
+	rows := 0
+	for _, s := range a.values {
+		isBits := len(s) == 8 && chars.AllDigits(s, 2)
+		rows += btoi(len(s) > 3 && !isBits && (chars.AllDigits(s, 16) || logs.HasBytes(s, 2) && !strings.Contains(s, "(0x")))
+	}
 	return 2*rows > len(a.values)
 }
 
@@ -146,7 +148,7 @@ func markedValue(s string) (digits string, base int) {
 		return strings.ReplaceAll(s[2:], " ", ""), 2
 	case n > 3 && s[0] == '[' && s[n-1] == ']': // sigrok's unprintable byte
 		return s[1 : n-1], 16
-	case n > 2 && s[0] == '\'' && s[n-1] == '\'' && allDigits(s[1:n-1], 10): // Saleae's
+	case n > 2 && s[0] == '\'' && s[n-1] == '\'' && chars.AllDigits(s[1:n-1], 10): // Saleae's
 		return s[1 : n-1], 10
 	}
 	return "", 0
@@ -160,7 +162,7 @@ func namedCharacter(s string) (byte, bool) {
 	case s == "' '":
 		return ' ', true
 	case len(s) == 2 && s[0] == '\\':
-		return unescape(s[1])
+		return chars.Unescape(s[1])
 	}
 	return 0, false
 }
@@ -174,7 +176,7 @@ func parseValue(s string, n notation) (byte, error) {
 	case base != 0:
 	case n == ascii && len(s) == 1 && s[0] <= 0x7F:
 		return s[0], nil
-	case n == unsettled && allDigits(s, 10):
+	case n == unsettled && chars.AllDigits(s, 10):
 		return 0, fmt.Errorf("%w: %.24q may be decimal, hex, octal or a character", ErrAmbiguous, s)
 	case n != unsettled && n != ascii:
 		digits, base = s, n.base()
@@ -198,17 +200,17 @@ func guessNotation(values []string, pairs notation) notation {
 		switch _, base := markedValue(s); {
 		case base != 0 && (s[0] == '0' || s[len(s)-1] == ')'):
 			prefixed++
-		case base != 0 || named || len(s) == 1 && digit(s[0]) >= 10:
+		case base != 0 || named || len(s) == 1 && chars.Digit(s[0]) >= 10:
 			characters++
 		case len(s) == 1:
 			singles++
-		case allDigits(s, 16):
+		case chars.AllDigits(s, 16):
 			numbers++
-			hex += btoi(!allDigits(s, 10) || len(s) == 2 && s[0] == '0')
+			hex += btoi(!chars.AllDigits(s, 10) || len(s) == 2 && s[0] == '0')
 			two += btoi(len(s) == 2)
-			three += btoi(len(s) == 3 && allDigits(s, 10))
-			octals += btoi(len(s) == 3 && allDigits(s, 8))
-			bits += btoi(len(s) == 8 && allDigits(s, 2))
+			three += btoi(len(s) == 3 && chars.AllDigits(s, 10))
+			octals += btoi(len(s) == 3 && chars.AllDigits(s, 8))
+			bits += btoi(len(s) == 8 && chars.AllDigits(s, 2))
 			padded = padded || len(s) == 3 && s[0] == '0'
 		}
 	}

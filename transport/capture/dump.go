@@ -7,19 +7,22 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 // startsDump reports whether line i is the first of a dump, and not plain hex.
 func (s *sample) startsDump(i int) bool {
 	r, rest := splitOffset(s.bare[i])
 	gap, word := nextWord(rest)
-	if !allDigits(r.offset, 16) || len(r.offset) > 16 || word == "" {
+	if !chars.AllDigits(r.offset, 16) || len(r.offset) > 16 || word == "" {
 		return false
 	}
 	zeros := strings.HasPrefix(r.offset, "000")
 	if r.colon {
 		_, second := nextWord(rest[gap+len(word):])
-		return allDigits(word, 16) && len(word)%2 == 0 && (gap > 0 || zeros) && (zeros || allDigits(second, 16))
+		return chars.AllDigits(word, 16) && len(word)%2 == 0 && (gap > 0 || zeros) && (zeros || chars.AllDigits(second, 16))
 	}
 	if len(r.offset) < 4 {
 		return false
@@ -178,7 +181,7 @@ func (p *dumpParser) readRow() error {
 	case p.rows > 0 && isChatter(line):
 		p.t.skipped.others++
 		return nil
-	case !allDigits(r.offset, 16):
+	case !chars.AllDigits(r.offset, 16):
 		return errorAt(p.t.line, fmt.Sprintf("%.24q is not an offset", r.offset))
 	}
 	r.data = make([]byte, 0, len(p.prev.data)+2)
@@ -201,14 +204,7 @@ func (p *dumpParser) readRow() error {
 // was a row after all, the next offset shows that it is missing.
 func isChatter(line string) bool {
 	first := strings.TrimLeft(line, " \t")
-	if countDigits(first, 16) >= 4 || strings.HasPrefix(first, "*") {
-		return false
-	}
-	e := syntax{}.split(line, nil, false)
-	values := count(e.fields, func(f field) bool { return f.kind == valueField || f.kind == wordField && isTypo(f.text) })
-	hasRun := e.isLong() || e.spelled
-	e.asText()
-	return !hasRun && 2*values <= len(e.fields) && e.word == noDirection
+	return chars.CountDigits(first, 16) < 4 && !strings.HasPrefix(first, "*") && logs.IsChatter(line)
 }
 
 // follow checks r's offset, and works out what lay between prev and r.

@@ -3,6 +3,8 @@ package capture
 import (
 	"bytes"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // A rowLayout is where a full row of a dump has its parts. Nearly every row is laid
@@ -22,7 +24,7 @@ func layoutOf(line string, r row) (l rowLayout, ok bool) {
 		switch {
 		case at == l.offsetAt:
 			at += l.digits - 1
-		case at > l.offsetAt && allDigits(line[at:at+2], 16):
+		case at > l.offsetAt && chars.AllDigits(line[at:at+2], 16):
 			l.pairs = append(l.pairs, at)
 			at++
 		default:
@@ -41,7 +43,7 @@ func (l *rowLayout) appendRow(data, line []byte, offset int64, radix int) ([]byt
 	var got int64
 	wrong := uint16(0)
 	for _, c := range line[l.offsetAt : l.offsetAt+l.digits] {
-		d := pairValue[1][c]
+		d := chars.PairValue[1][c]
 		got = got*int64(radix) + int64(d)
 		wrong |= (d + 256 - uint16(radix)) & 0x300
 	}
@@ -49,7 +51,7 @@ func (l *rowLayout) appendRow(data, line []byte, offset int64, radix int) ([]byt
 		wrong |= uint16(line[at] ^ l.line[at])
 	}
 	for _, at := range l.pairs {
-		v := pairValue[0][line[at]] + pairValue[1][line[at+1]]
+		v := chars.PairValue[0][line[at]] + chars.PairValue[1][line[at+1]]
 		wrong |= v >> 8
 		data = append(data, byte(v))
 	}
@@ -65,7 +67,7 @@ func (p *dumpParser) readAlikeRows() Chunk {
 	}
 	buf, _ := p.t.buffered() // an error shows again at the next read
 	width := len(p.prevText)
-	if len(buf) < 4*(width+2) || indexLineEnd(buf) != width {
+	if len(buf) < 4*(width+2) || chars.IndexLineEnd(buf) != width {
 		return Chunk{}
 	}
 	layout, ok := layoutOf(p.prevText, p.prev)

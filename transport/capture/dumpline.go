@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode/utf8"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // A row is a line of a dump: an offset, groups of digits, and perhaps text.
@@ -118,10 +120,10 @@ func (r *row) appendGroup(word string, n notation) ([]byte, bool) {
 		v, err := strconv.ParseInt(word, 10, 8)
 		return append(r.data, byte(v)), err == nil
 	case n == hexadecimal || n == words:
-		if !allDigits(word, 16) || len(word)%2 == 1 || len(word) > r.width {
+		if !chars.AllDigits(word, 16) || len(word)%2 == 1 || len(word) > r.width {
 			return nil, false
 		}
-		data := appendHex(r.data, word)
+		data := chars.AppendHex(r.data, word)
 		if n == words {
 			slices.Reverse(data[len(r.data):])
 		}
@@ -169,7 +171,7 @@ func (r *row) parseCharacters(rest string) error {
 		cell := rest[:4]
 		b, ok := cell[3], cell[:3] == "   " && cell[3] <= '~'
 		if cell[:3] == `  \` {
-			b, ok = unescape(b)
+			b, ok = chars.Unescape(b)
 		} else if v, err := strconv.ParseUint(cell[1:], 8, 8); err == nil && cell[0] == ' ' {
 			b, ok = byte(v), true
 		}

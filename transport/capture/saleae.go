@@ -6,6 +6,8 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // columns says where a table keeps each thing; -1 if it does not.
@@ -22,7 +24,7 @@ type columns struct {
 
 var timeUnits = map[string]float64{"": 1, "s": 1, "ms": 1e-3, "us": 1e-6, "µs": 1e-6, "ns": 1e-9}
 
-var decoderColumn = pattern(`^(\d+:)?uart: ?(rx|tx)`)
+var decoderColumn = chars.Pattern(`^(\d+:)?uart: ?(rx|tx)`)
 
 func parseHeader(line string) (columns, bool) {
 	if len(line) > 1024 {

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"errors"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 const (
@@ -42,7 +45,7 @@ func newSample(body []byte, whole bool) *sample {
 			_, after, closed := strings.Cut(line, "*/")
 			line, inComment = after, !closed
 		}
-		if isFiller(line) {
+		if chars.IsFiller(line) {
 			line = ""
 		}
 		s.bare = append(s.bare, line)
@@ -110,12 +113,12 @@ func (s *sample) find(want format, cfg Config) (verdict, bool) {
 	if found && !tool.mayBeLog {
 		return tool, true
 	}
-	m := learn(s, want)
-	log := planLog(s, m, cfg)
+	m := s.learnLog(want)
+	log := s.planLog(m, want, cfg)
 	if found && !s.isBetterAsLog(tool, log, m) {
 		return tool, true
 	}
-	return log, found || m.found
+	return log, found || m.Found
 }
 
 // findTool looks below any titles for the start of a dump, an analyser's export or
@@ -135,7 +138,7 @@ func (s *sample) findTool(want format, cfg Config) (verdict, bool) {
 			return v, true
 		}
 		// A line of data with a typo in it must not pass for a title.
-		if titles == maxTitles || hasBytes(line, 3+3*btoi(!want.allows(logLayout))) {
+		if titles == maxTitles || logs.HasBytes(line, 3+3*btoi(!want.allows(logLayout))) {
 			break
 		}
 		afterTitles, titles = i+1, titles+1
@@ -143,34 +146,20 @@ func (s *sample) findTool(want format, cfg Config) (verdict, bool) {
 	return verdict{}, false
 }
 
-// hasBytes reports whether a line has at least so many bytes in a row.
-func hasBytes(line string, least int) bool {
-	if isPrompt(line) {
-		return false
-	}
-	e := syntax{}.split(line[:min(len(line), 1024)], nil, false)
-	size := 0
-	for _, f := range e.run() {
-		size += likeness(f) / 4
-	}
-	return size >= least && !e.isRuler()
-}
-
 // isBetterAsLog settles a sample that starts as one tool's output does, but may have
 // more in it than that tool's parser knows.
-func (s *sample) isBetterAsLog(tool, log verdict, m *model) bool {
+func (s *sample) isBetterAsLog(tool, log verdict, m *logs.Model) bool {
 	switch tool.layout {
 	case sourceLayout:
-		return m.found && m.logged
+		return m.Found && m.Traced
 	case dumpLayout:
-		if m.hasOffsets && (m.streams.marked || m.timedHeaders) {
+		if m.HasOffsets && (m.Directed || m.TimedHeaders) {
 			return true
 		}
 		err := s.try(tool)
-		checked := m.zeroBased || !m.hasOffsets && !m.hasText
-		return err != nil && !errors.Is(err, ErrAmbiguous) && checked && m.found && s.try(log) == nil
+		return err != nil && !errors.Is(err, ErrAmbiguous) && !m.Unchecked && m.Found && s.try(log) == nil
 	case sigrokLayout:
-		return tool.hasRows || m.found && s.try(tool) != nil && s.try(log) == nil
+		return tool.hasRows || m.Found && s.try(tool) != nil && s.try(log) == nil
 	}
 	return true
 }

@@ -4,12 +4,14 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 var (
 	// sigrokStart also takes near misses, so that they are errors and not titles.
-	sigrokStart  = pattern(`^\s*(\d+-\d+\s+)?(uart(-\d+)?:|UART: [RT]X\b.*:|\S*(uart\S{2}|-\d:)\S*\s+\w\w\s*$)`)
-	otherDecoder = pattern(`^(\w+-\d+|srd?|cli)$`)
+	sigrokStart  = chars.Pattern(`^\s*(\d+-\d+\s+)?(uart(-\d+)?:|UART: [RT]X\b.*:|\S*(uart\S{2}|-\d:)\S*\s+\w\w\s*$)`)
+	otherDecoder = chars.Pattern(`^(\w+-\d+|srd?|cli)$`)
 )
 
 // sampleGap is the default idle gap, in byte times, where samples have no
@@ -41,7 +43,7 @@ type annotation struct {
 func parseAnnotation(line string) (a annotation, ok bool) {
 	line = strings.TrimLeft(line, " \t")
 	_, word := nextWord(line)
-	if first, last, found := strings.Cut(word, "-"); found && allDigits(first, 10) && allDigits(last, 10) && len(word) < 40 {
+	if first, last, found := strings.Cut(word, "-"); found && chars.AllDigits(first, 10) && chars.AllDigits(last, 10) && len(word) < 40 {
 		a.first, _ = strconv.ParseFloat(first, 64)
 		a.last, _ = strconv.ParseFloat(last, 64)
 		a.ranged, line = true, strings.TrimLeft(line[len(word):], " \t")
@@ -88,8 +90,8 @@ func (p *sigrokParser) next() (Chunk, error) {
 	if !ok {
 		return Chunk{}, errorAt(p.t.line, fmt.Sprintf(`%.40q is not an annotation such as "uart-1: 94"`, line))
 	}
-	if name, instance, _ := strings.Cut(a.decoder, "-"); !strings.EqualFold(name, "uart") || instance != "" && !allDigits(instance, 10) {
-		if otherDecoder().MatchString(a.decoder) && !allDigits(a.text, 16) {
+	if name, instance, _ := strings.Cut(a.decoder, "-"); !strings.EqualFold(name, "uart") || instance != "" && !chars.AllDigits(instance, 10) {
+		if otherDecoder().MatchString(a.decoder) && !chars.AllDigits(a.text, 16) {
 			return Chunk{}, nil
 		}
 		return Chunk{}, errorAt(p.t.line, fmt.Sprintf("%.24q is not the UART decoder: select its output with -A uart", a.decoder))

@@ -5,24 +5,25 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // Each pattern is tried on a line and the two after it, and starts in the first.
 // Strings come first, since they can hold anything that the others look for.
 var sourceStarts = []struct {
 	language string
-	pattern  func() *regexp.Regexp
+	pattern  chars.Lazy
 }{
-	{"python", pattern(`^\s*([\w.]+\s*=\s*)?([\w.]*\(\s*)?\[?[bB][rR]?['"]|^[^'"{\n]*(([ (=\[:,][bB]"[^"\n]*|[ (=\[:,][bB]'[^'\n]*)\\x|(fromhex|unhexlify)\()|^([\w. ]*=)?\s*'[^'\n]*\\x`)},
-	{"c", pattern(`^[^'"\n]*?(=|\]\w*|>\s*\w+)\s*\{(\s|\{|/\*.*?\*/|//.*|\(\w+\))*(-?\d|'.{1,4}'|\w+\s*,)|^\s*\{.*'.{1,4}'|^([^'"\n]*=)?\s*"[^"\n]*\\x`)},
-	{"python", pattern(`^([^'"\n]*=\s*(&|vec!|[\w. ]+\()?|\s*byte(s|array)\()\[(\s|#.*|//.*)*-?\d`)},
+	{"python", chars.Pattern(`^\s*([\w.]+\s*=\s*)?([\w.]*\(\s*)?\[?[bB][rR]?['"]|^[^'"{\n]*(([ (=\[:,][bB]"[^"\n]*|[ (=\[:,][bB]'[^'\n]*)\\x|(fromhex|unhexlify)\()|^([\w. ]*=)?\s*'[^'\n]*\\x`)},
+	{"c", chars.Pattern(`^[^'"\n]*?(=|\]\w*|>\s*\w+)\s*\{(\s|\{|/\*.*?\*/|//.*|\(\w+\))*(-?\d|'.{1,4}'|\w+\s*,)|^\s*\{.*'.{1,4}'|^([^'"\n]*=)?\s*"[^"\n]*\\x`)},
+	{"python", chars.Pattern(`^([^'"\n]*=\s*(&|vec!|[\w. ]+\()?|\s*byte(s|array)\()\[(\s|#.*|//.*)*-?\d`)},
 }
 
 // valuesFirst starts a line of hex, whatever its comment or text column holds.
-var valuesFirst = pattern(`^\s*(\d\w*:?\s+)?((0x)?([[:xdigit:]]{2})+[\s,]+){3}`)
+var valuesFirst = chars.Pattern(`^\s*(\d\w*:?\s+)?((0x)?([[:xdigit:]]{2})+[\s,]+){3}`)
 
 // sourceLanguage returns "c" or "python" if text starts a literal in either.
 func sourceLanguage(text string) string {
@@ -35,8 +36,8 @@ func sourceLanguage(text string) string {
 }
 
 var (
-	bytesLiteral = pattern(`\b[bB][rR]?('[^']*|"[^"]*)['"]?`)
-	hexPairs     = pattern(`^[bB]['"]([[:xdigit:]]{2}|[ :,-]|\\[rn])*([[:xdigit:]]|['"])?$`)
+	bytesLiteral = chars.Pattern(`\b[bB][rR]?('[^']*|"[^"]*)['"]?`)
+	hexPairs     = chars.Pattern(`^[bB]['"]([[:xdigit:]]{2}|[ :,-]|\\[rn])*([[:xdigit:]]|['"])?$`)
 )
 
 // hexlified reports whether the bytes literals from line first on hold nothing
@@ -133,10 +134,6 @@ func (p *sourceParser) put(b ...byte) {
 	p.chunk.Data, p.found = append(p.chunk.Data, b...), true
 }
 
-func isWordByte(b byte) bool {
-	return b == '_' || '0' <= b && b <= '9' || 'a' <= b|0x20 && b|0x20 <= 'z'
-}
-
 func (p *sourceParser) token(b byte) error {
 	if b == ' ' || b == '\t' || b == '\n' || b == '\\' && p.t.peek() == 0 {
 		return nil
@@ -147,7 +144,7 @@ func (p *sourceParser) token(b byte) error {
 	if is, err := p.t.skipComment(b); is {
 		return err
 	}
-	if p.maybe && (digit(b) < 10 || b == '\'' || b == '-' || b == '(' || b == p.opener) {
+	if p.maybe && (chars.Digit(b) < 10 || b == '\'' || b == '-' || b == '(' || b == p.opener) {
 		p.blocks--
 		p.openList()
 	}
@@ -155,15 +152,15 @@ func (p *sourceParser) token(b byte) error {
 	if b == '"' || b == '\'' {
 		return p.openString(b, "")
 	}
-	if !isWordByte(b) {
+	if !chars.IsWord(b) {
 		err := p.punctuation(b)
 		p.prev = b
 		return err
 	}
-	for p.word = append(p.word[:0], b); isWordByte(p.t.peek()) && len(p.word) < 256; p.t.discard(1) {
+	for p.word = append(p.word[:0], b); chars.IsWord(p.t.peek()) && len(p.word) < 256; p.t.discard(1) {
 		p.word = append(p.word, p.t.peek())
 	}
-	if digit(b) < 10 {
+	if chars.Digit(b) < 10 {
 		err := p.number(string(p.word))
 		p.prev = numberToken
 		return err
@@ -177,14 +174,14 @@ func (p *sourceParser) token(b byte) error {
 		return errorAt(p.t.line, fmt.Sprintf("%.24q is not a number: replace names with their values", name))
 	}
 	if m := wiresharkArray().FindStringSubmatch(name); m != nil {
-		p.chunk.Stream = oneOf(m[1] == "1", m[1] == "0").String()
+		p.chunk.Stream = map[string]string{"0": "tx", "1": "rx"}[m[1]]
 	}
 	p.prev, p.name = nameToken, name
 	return nil
 }
 
 // wiresharkArray is the name of a packet in Wireshark's "C Arrays". Peer 0 is the client.
-var wiresharkArray = pattern(`^peer([01])_\d+$`)
+var wiresharkArray = chars.Pattern(`^peer([01])_\d+$`)
 
 func (p *sourceParser) openList() {
 	if p.depth++; p.depth == 1 {

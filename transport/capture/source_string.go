@@ -3,6 +3,8 @@ package capture
 import (
 	"fmt"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // A literal is the state of a string, or of adjacent ones.
@@ -69,7 +71,7 @@ func (p *sourceParser) stringByte(b byte) error {
 
 func (p *sourceParser) hexDigit(b byte) error {
 	s := &p.str
-	if digit(b) == 16 {
+	if chars.Digit(b) == 16 {
 		if p.hexlified {
 			if len(s.nibble) == 0 && (strings.IndexByte(" :,-", b) >= 0 || b == '\\' && (p.t.skip("r") || p.t.skip("n"))) {
 				return nil
@@ -83,7 +85,7 @@ func (p *sourceParser) hexDigit(b byte) error {
 	}
 	s.nibble = append(s.nibble, b)
 	if len(s.nibble) == 2 {
-		p.put(byte(digit(s.nibble[0])<<4 | digit(b)))
+		p.put(byte(chars.Digit(s.nibble[0])<<4 | chars.Digit(b)))
 		s.nibble = s.nibble[:0]
 	}
 	return nil
@@ -97,8 +99,8 @@ func (p *sourceParser) escape() error {
 		base, most = 16, 2
 	}
 	v, n := 0, 0
-	for ; n < most && digit(p.t.peek()) < base; n++ {
-		v = v*base + digit(p.t.peek())
+	for ; n < most && chars.Digit(p.t.peek()) < base; n++ {
+		v = v*base + chars.Digit(p.t.peek())
 		p.t.discard(1)
 	}
 	switch {
@@ -112,20 +114,11 @@ func (p *sourceParser) escape() error {
 	if err != nil {
 		return p.finish(err)
 	}
-	if c, ok := unescape(b); ok {
+	if c, ok := chars.Unescape(b); ok {
 		return p.stringByte(c)
 	}
 	if b != '\n' && p.str.data {
 		return errorAt(p.t.line, fmt.Sprintf(`unknown escape %q`, []byte{'\\', b}))
 	}
 	return nil
-}
-
-// unescape returns the byte that a backslash and b stand for.
-func unescape(b byte) (byte, bool) {
-	i := strings.IndexByte(`0abtnvfr\'"?`, b)
-	if i < 0 {
-		return 0, false
-	}
-	return "\x00\a\b\t\n\v\f\r\\'\"?"[i], true
 }

@@ -3,19 +3,20 @@ package capture
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
-	"regexp"
-	"strings"
-	"sync"
+	"slices"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 const (
 	escape = 0x1B
 	dosEOF = 0x1A
-	// maxLine is the longest line of a dump, a table or sigrok's output. A log's
-	// longer lines are read in pieces.
+	// maxLine is the longest line of a dump, a table or sigrok's output.
 	maxLine = 64 << 10
 )
 
@@ -68,18 +69,7 @@ func (t *text) readByte() (byte, error) {
 	}
 }
 
-// lookalikes are the characters that web pages and word processors put in
-// place of plain ones; dosEOF stands for nothing.
-var lookalikes = []struct {
-	from string
-	to   byte
-}{
-	{"\u00a0", ' '}, {"\u202f", ' '}, {"\u2009", ' '}, {"\u3000", ' '},
-	{"\u2013", '-'}, {"\u2011", '-'}, {"\u2212", '-'},
-	{"\ufeff", dosEOF}, {"\u200b", dosEOF},
-}
-
-// tidy returns the plain form of the character that starts with b.
+// tidy returns the plain form of the character that starts with b, or dosEOF for nothing.
 func (t *text) tidy(b byte) byte {
 	if b == '\f' || b == 0xA0 { // the latter is a code page's no-break space
 		return ' '
@@ -92,9 +82,9 @@ func (t *text) tidy(b byte) byte {
 		}
 		return dosEOF
 	}
-	for _, l := range lookalikes {
-		if l.from[0] == b && t.skip(l.from[1:]) {
-			return l.to
+	for pair := range slices.Chunk(chars.Lookalikes, 2) {
+		if pair[0][0] == b && t.skip(pair[0][1:]) {
+			return cmp.Or(pair[1], string(rune(dosEOF)))[0]
 		}
 	}
 	return b
@@ -128,13 +118,6 @@ func (t *text) buffered() ([]byte, error) {
 		_, _ = t.r.Discard(1)
 		_, err = t.r.Peek(1)
 	}
-	all, _ := t.r.Peek(t.r.Buffered())
-	return all, err
-}
-
-// more is buffered, after waiting for at least one more byte.
-func (t *text) more() ([]byte, error) {
-	_, err := t.r.Peek(t.r.Buffered() + 1)
 	all, _ := t.r.Peek(t.r.Buffered())
 	return all, err
 }
@@ -190,7 +173,7 @@ func (t *text) skipLines(n int) {
 // not including the end of its last line.
 func (t *text) skipComment(b byte) (bool, error) {
 	switch {
-	case b == '#' || b == '/' && t.skip("/") || b == fence[0] && t.skip(fence[1:]):
+	case b == '#' || b == '/' && t.skip("/") || b == chars.Fence[0] && t.skip(chars.Fence[1:]):
 		for rest := t.ahead(1); len(rest) > 0; rest = t.ahead(1) {
 			t.discard(1)
 		}
@@ -230,27 +213,10 @@ func (t *text) readLine() (string, error) {
 func (t *text) readRecord() (string, error) {
 	for {
 		line, err := t.readLine()
-		if err != nil || !isFiller(line) && !isPrompt(line) {
+		if err != nil || !chars.IsFiller(line) && !logs.IsPrompt(line) {
 			return line, err
 		}
 	}
-}
-
-// pattern compiles an expression when it is first used, so that a program pays for
-// none of them when it starts.
-func pattern(expr string) func() *regexp.Regexp {
-	return sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(expr) })
-}
-
-// spreadsheetError starts a row whose first cell was lost, as in "#DIV/0!,0x94".
-var spreadsheetError = pattern(`^#[#A-Z/0!?]+[,;\t]`)
-
-// fence surrounds a capture that was pasted from a chat or a bug report.
-const fence = "```"
-
-func isFiller(line string) bool {
-	line = strings.TrimLeft(line, " \t,;")
-	return line == "" || line[0] == '#' && !spreadsheetError().MatchString(line) || strings.HasPrefix(line, "//") || strings.HasPrefix(line, fence)
 }
 
 // stickyReader repeats its reader's first error, which bufio reports only once
@@ -267,32 +233,11 @@ func (s *stickyReader) Read(p []byte) (n int, err error) {
 	return n, s.err
 }
 
-// digit returns the value of a digit in any base up to 16, or 16.
-func digit(b byte) int {
-	switch {
-	case '0' <= b && b <= '9':
-		return int(b - '0')
-	case 'a' <= b|0x20 && b|0x20 <= 'f':
-		return int(b|0x20-'a') + 10
+func btoi(b bool) int {
+	if b {
+		return 1
 	}
-	return 16
-}
-
-func allDigits[S string | []byte](s S, base int) bool {
-	for i := range len(s) {
-		if digit(s[i]) >= base {
-			return false
-		}
-	}
-	return len(s) > 0
-}
-
-// appendHex appends the bytes of an even number of hex digits.
-func appendHex[S string | []byte](dst []byte, s S) []byte {
-	for i := 0; i+1 < len(s); i += 2 {
-		dst = append(dst, byte(digit(s[i])<<4|digit(s[i+1])))
-	}
-	return dst
+	return 0
 }
 
 func textOf(b []byte) *text { return newText(bytes.NewReader(b)) }

@@ -1,7 +1,9 @@
-package capture
+package logs
 
 import (
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // A direction is the way that a log says its bytes went.
@@ -101,7 +103,7 @@ func isUnit(word string) bool {
 	return false
 }
 
-var wordPart = pattern(`[A-Z]?[a-z]+|[A-Z]+|\d+`)
+var wordPart = chars.Pattern(`[A-Z]?[a-z]+|[A-Z]+|\d+`)
 
 // innerDirection finds the direction in a name such as uart1_rx or onReceive, and
 // returns the name without it.
@@ -131,27 +133,8 @@ func letterDirection(word string) direction {
 	return oneOf(strings.ContainsAny(word, "RrIi"), strings.ContainsAny(word, "WwTtSsOo"))
 }
 
-// isTypo reports whether word is hex but for a character, or one in sixteen.
-func isTypo(word string) bool {
-	for _, mark := range []string{"0x", "0X", `\x`, "$"} {
-		if digits, marked := strings.CutPrefix(word, mark); marked && len(digits) <= 3 {
-			return true
-		}
-	}
-	wrong, numerals := 0, 0
-	for _, r := range word {
-		switch {
-		case r >= 0x80 || digit(byte(r)) == 16:
-			wrong++
-		case r <= '9':
-			numerals++
-		}
-	}
-	return wrong <= 1+len(word)/16 && (numerals > 0 || len(word) == 2 && word == strings.ToUpper(word))
-}
-
 // shellPrompt starts a line that was copied from a terminal along with a capture.
-var shellPrompt = pattern(`^(\([\w.-]+\) ?)?(\[?[\w.-]+@[\w.-]+[: ][^$#%,]*[$#%]|[a-z]+-[\d.]+[$#]|(PS )?[A-Z]:\\[^>]*>|PS /[^>]*>|[~/]\S* ?[$#%]|❯|[$%](\s|$))`)
+var shellPrompt = chars.Pattern(`^(\([\w.-]+\) ?)?(\[?[\w.-]+@[\w.-]+[: ][^$#%,]*[$#%]|[a-z]+-[\d.]+[$#]|(PS )?[A-Z]:\\[^>]*>|PS /[^>]*>|[~/]\S* ?[$#%]|❯|[$%](\s|$))`)
 
 // cutPrompt returns what was typed at a shell's prompt, if line starts with one.
 func cutPrompt(line string) (typed string, found bool) {
@@ -162,13 +145,13 @@ func cutPrompt(line string) (typed string, found bool) {
 	return line[len(prompt):], prompt != ""
 }
 
-// isPrompt reports whether line is a shell's prompt, alone or before a command,
+// IsPrompt reports whether line is a shell's prompt, alone or before a command,
 // which cannot be taken for data.
-func isPrompt(line string) bool {
+func IsPrompt(line string) bool {
 	typed, found := cutPrompt(line)
 	if !found {
 		return false
 	}
-	e := syntax{}.split(typed, nil, false)
-	return len(e.run()) == 0 || len(e.tag) > 0
+	l := syntax{}.parse(typed, nil)
+	return !l.hasRun() || len(l.tag) > 0
 }

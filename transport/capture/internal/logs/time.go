@@ -1,10 +1,12 @@
-package capture
+package logs
 
 import (
 	"cmp"
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/chars"
 )
 
 // A stamp is a date or a time as a log writes it.
@@ -28,11 +30,11 @@ type stamp struct {
 }
 
 var (
-	datePattern = pattern(`^(\d{4}|\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d?)`)
+	datePattern = chars.Pattern(`^(\d{4}|\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d?)`)
 	// shortDate is only a date when a clock follows.
-	shortDate    = pattern(`^(\d\d?[-/]\d\d?|20\d{6})[ T_-]`)
-	hundredths   = pattern(`^:\d\d [[:xdigit:]]{2} `)
-	clockPattern = pattern(`^(\d{1,4}):([0-5]\d)(?::([0-6]\d))?` +
+	shortDate    = chars.Pattern(`^(\d\d?[-/]\d\d?|20\d{6})[ T_-]`)
+	hundredths   = chars.Pattern(`^:\d\d [[:xdigit:]]{2} `)
+	clockPattern = chars.Pattern(`^(\d{1,4}):([0-5]\d)(?::([0-6]\d))?` +
 		`(?:\.(\d+)(?:,(\d{3})\b)?|[:,](\d{3})\b|[:,](\d{6,9})[ \t;\]])?` +
 		`(?: ?([AaPp])[Mm]\b)?(Z\b|[+-]\d\d:?[03]0\b)?( 20\d\d )?`)
 )
@@ -56,7 +58,7 @@ func parseStamp(s string) (_ *stamp, size int) {
 		st.likeBytes = st.likeBytes && size == 0
 		return &st, size + between + n
 	}
-	if date == nil || size < len(s) && (isWordByte(s[size]) || s[size] == date[2][0]) {
+	if date == nil || size < len(s) && (chars.IsWord(s[size]) || s[size] == date[2][0]) {
 		return nil, 0
 	}
 	year := max(st.date[0], st.date[2])
@@ -83,15 +85,17 @@ func (st *stamp) parseClock(s string) int {
 	if bare && m[3] != "" && hundredths().MatchString(rest) {
 		fraction, rest, size, st.fourPairs = rest[1:3], rest[3:], size+3, true
 	}
-	continuesAsHex := len(rest) > 1 && rest[0] == ':' && digit(rest[1]) < 16
-	if bare && (hour > 23 || continuesAsHex || rest != "" && isWordByte(rest[0])) {
+	continuesAsHex := len(rest) > 1 && rest[0] == ':' && chars.Digit(rest[1]) < 16
+	if bare && (hour > 23 || continuesAsHex || rest != "" && chars.IsWord(rest[0])) {
 		return 0
 	}
 	switch {
 	case m[3] == "" && fraction != "":
 		hour, minute, second = 0, hour, minute
 	case m[8] != "":
-		hour = hour%12 + 12*btoi(m[8][0]|0x20 == 'p')
+		if hour %= 12; m[8][0]|0x20 == 'p' {
+			hour += 12
+		}
 	}
 	if zone, err := time.Parse("Z0700", strings.Replace(m[9], ":", "", 1)); err == nil {
 		_, offset := zone.Zone()
@@ -103,8 +107,11 @@ func (st *stamp) parseClock(s string) int {
 	return size
 }
 
-// secondsStamp reads a number with a fraction.
+// secondsStamp reads a number with a fraction, and perhaps an exponent.
 func secondsStamp(s string) *stamp {
+	if seconds, err := strconv.ParseFloat(s, 64); err == nil && strings.ContainsAny(s, "Ee") {
+		s = strconv.FormatFloat(seconds, 'f', 9, 64)
+	}
 	whole, fraction, _ := strings.Cut(s, ".")
 	seconds, err := strconv.ParseUint(whole, 10, 32)
 	if err != nil {
@@ -124,32 +131,31 @@ func (st *stamp) offset() time.Duration {
 }
 
 // stampOf returns a line's clock time, or else its first count of seconds.
-func stampOf(e *entry) (best *stamp) {
-	for i, f := range e.prefix() {
+func stampOf(l *line) (best *stamp) {
+	for i, t := range l.prefix() {
+		// ESP-IDF counts milliseconds, as in "I (1200) tag:".
+		isTicks := i == 1 && len(l.at(0).text) == 1 && l.gap(1) == " (" && l.gap(2) == ") " && isDecimal(t.text)
 		switch {
-		case f.kind == timeField && f.stamp.hasClock:
-			return f.stamp
+		case t.isTime() && t.stamp.hasClock:
+			return t.stamp
 		case best != nil:
-		case f.kind == timeField && f.stamp.fraction != "":
-			best = f.stamp
-			if i+1 < len(e.fields) && e.fields[i+1].kind == wordField && strings.HasSuffix(e.fields[i+1].text, "s") && len(e.fields[i+1].text) == 2 {
-				best = scaled(best.offset(), e.fields[i+1].text)
-			}
-		case f.kind == numberField && strings.HasSuffix(f.text, "ms"), isTickCount(e, i):
-			best = scaled(time.Duration(atoi(strings.TrimSuffix(f.text, "ms"))%(1<<31-1))*time.Second, "ms")
+		case t.isTime() && t.stamp.fraction != "":
+			best = t.stamp.in(l.at(i + 1).text)
+		case t.kind == numberToken && strings.HasSuffix(t.text, "ms"), isTicks:
+			best = &stamp{whole: time.Duration(atoi(strings.TrimSuffix(t.text, "ms"))%(1<<31-1)) * time.Millisecond}
 		}
 	}
 	return best
 }
 
-// isTickCount recognises the milliseconds in ESP-IDF's "I (1200) tag:".
-func isTickCount(e *entry, i int) bool {
-	return i == 1 && len(e.fields[0].text) == 1 && e.gap(1) == " (" && e.gap(2) == ") " && isDecimal(e.fields[1].text)
-}
+var perSecond = map[string]time.Duration{"ms": 1e3, "us": 1e6, "ns": 1e9}
 
-// scaled returns the stamp of a count that was read as seconds, but has another unit.
-func scaled(count time.Duration, unit string) *stamp {
-	return &stamp{whole: time.Duration(float64(count)*cmp.Or(timeUnits[unit], 1) + 0.5)}
+// in returns the stamp of a count that was read as seconds, if it has another unit.
+func (st *stamp) in(unit string) *stamp {
+	if n := perSecond[unit]; n > 0 && !st.hasClock {
+		return &stamp{whole: (st.offset() + n/2) / n}
+	}
+	return st
 }
 
 // A calendar is what the lines of a log together show about its times.
@@ -163,22 +169,22 @@ type calendar struct {
 	paddedMicroseconds bool
 }
 
-var timeHeader = pattern(`(?i)time\w* ?[\[(_](ms|us|ns)\b`)
+var timeHeader = chars.Pattern(`(?i)time\w* ?[\[(_](ms|us|ns)\b`)
 
-func learnCalendar(entries []*entry) (c calendar) {
+func learnCalendar(lines []*line) (c calendar) {
 	var counts []time.Duration
-	stamps, padded := 0, 0
-	for _, e := range entries {
-		st := stampOf(e)
+	stamps, padded := 0, true
+	for _, l := range lines {
+		st := stampOf(l)
 		if st == nil {
-			if m := timeHeader().FindStringSubmatch(e.line); m != nil && stamps == 0 {
+			if m := timeHeader().FindStringSubmatch(l.text[:min(len(l.text), 1024)]); m != nil && stamps == 0 {
 				c.unit = strings.ToLower(m[1])
 			}
 			continue
 		}
 		stamps++
-		padded += btoi(len(st.fraction) == 9 && strings.HasPrefix(st.fraction, "000") && strings.Contains(e.line, "length="))
-		if !st.hasClock && e.role == dataLine {
+		padded = padded && len(st.fraction) == 9 && strings.HasPrefix(st.fraction, "000") && strings.Contains(l.text, "length=")
+		if !st.hasClock && l.isData() {
 			counts = append(counts, st.offset())
 		}
 		if !st.yearFirst && st.date[2] > 1000 {
@@ -187,25 +193,23 @@ func learnCalendar(entries []*entry) (c calendar) {
 		}
 	}
 	_, falls := steps(counts)
-	c.untimed = 5*falls > len(counts)
-	c.paddedMicroseconds = padded > 0 && padded == stamps
+	c.untimed, c.paddedMicroseconds = 5*falls > len(counts), padded && stamps > 0
 	return c
 }
 
 // hasTimedHeaders reports whether each block of bytes has its time on the line above.
 // One alone may be a banner, unless it also gives a direction.
-func hasTimedHeaders(entries []*entry) bool {
+func hasTimedHeaders(lines []*line) bool {
 	blocks, headed, directed := 0, 0, false
-	above := &entry{}
-	for _, e := range entries {
-		if e.role == dataLine && above.role != dataLine {
-			blocks++
-			headed += btoi(above.timed && !e.timed)
-			directed = above.word != noDirection || above.arrow != ""
+	above := &line{}
+	for _, l := range filter(lines, func(l *line) bool { return l.role != blankLine }) {
+		if l.isData() && !above.isData() {
+			blocks, directed = blocks+1, cmp.Or(above.word, above.arrow) != noDirection
+			if above.timed && !l.timed {
+				headed++
+			}
 		}
-		if e.role != blankLine {
-			above = e
-		}
+		above = l
 	}
 	return 4*headed >= 3*blocks && (headed >= 2 || headed == 1 && directed)
 }
@@ -213,55 +217,59 @@ func hasTimedHeaders(entries []*entry) bool {
 // steps counts how often a column rises and falls from one line to the next.
 func steps[T cmp.Ordered](column []T) (rises, falls int) {
 	for i := 1; i < len(column); i++ {
-		rises += btoi(column[i] > column[i-1])
-		falls += btoi(column[i] < column[i-1])
+		if column[i] > column[i-1] {
+			rises++
+		} else if column[i] < column[i-1] {
+			falls++
+		}
 	}
 	return rises, falls
 }
 
-// A logClock turns a log's stamps into the times of its chunks.
-type logClock struct {
+// A Moment is when bytes came. Its fields are those of a capture's Chunk.
+type Moment struct {
+	Timed, TimeOfDay bool
+	Elapsed          time.Duration
+	Time             time.Time
+}
+
+// A clock turns a log's stamps into moments.
+type clock struct {
 	calendar
-	known     bool
-	timeOfDay bool
-	elapsed   time.Duration
-	at        time.Time
-	first     time.Time
-	days      time.Duration // the midnights that a log without dates has passed
+	Moment
+	first time.Time
+	days  time.Duration // the midnights that a log without dates has passed
 }
 
 const day = 24 * time.Hour
 
 // set takes the time of a line. The lines that follow without one share it.
-func (c *logClock) set(st *stamp) {
+func (c *clock) set(st *stamp) {
 	if st == nil || !st.hasClock && c.untimed {
 		return
 	}
-	offset := st.offset()
+	offset := st.in(c.unit).offset()
 	if c.paddedMicroseconds {
 		offset = st.whole + (offset-st.whole)*1000
 	}
-	if !st.hasClock && c.unit != "" {
-		offset = scaled(offset, c.unit).whole
-	}
-	c.timeOfDay = st.hasClock && offset < day // 30:00:00.000 is an uptime
+	c.TimeOfDay = st.hasClock && offset < day // 30:00:00.000 is an uptime
 	at := c.date(st, offset)
 	switch {
 	case !at.IsZero():
 		c.first = cmp.Or(c.first, at)
 		offset = at.Sub(c.first)
 	case st.hasClock:
-		if c.known && offset+c.days < c.elapsed-day/2 {
+		if c.Timed && offset+c.days < c.Elapsed-day/2 {
 			c.days += day
 		}
 		offset += c.days
 	}
-	c.known, c.elapsed, c.at = true, offset, at
+	c.Timed, c.Elapsed, c.Time = true, offset, at
 }
 
 // date returns the zero time unless the stamp has a date with one reading. A
 // clock without a zone is taken as UTC, so that it prints as it was written.
-func (c *logClock) date(st *stamp, offset time.Duration) time.Time {
+func (c *clock) date(st *stamp, offset time.Duration) time.Time {
 	const year2001 = 1e9 * time.Second
 	var y, m, d int
 	switch {
