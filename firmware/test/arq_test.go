@@ -428,3 +428,28 @@ func TestBroadcastsReachTheHost(t *testing.T) {
 		})
 	}
 }
+
+// With no acknowledgements, only the node's "rejected" tells the host that it has rebooted.
+func TestAConnectionWithoutErrorControl(t *testing.T) {
+	n := startNode(t, 64)
+	synctest.Test(t, func(t *testing.T) {
+		board, port := wire(t, n, settings{address: 5}, sim.Config{})
+		conn := startHost(&port, arq.Config{Connect: true, NoErrorControl: true})
+		defer conn.Close()
+		send := func(text string) {
+			result := conn.SendAsync(t.Context(), []byte(text))
+			for len(result) == 0 {
+				board.loop(t)
+			}
+			require.NoError(t, <-result)
+			board.loop(t)
+			board.loop(t)
+		}
+		send("a")
+		board.reboot(t)
+		send("b")
+		send("c")
+		assert.Equal(t, []string{"a", "b", "c"}, board.whole)
+		assert.EqualValues(t, 2, conn.Stats().Connections)
+	})
+}

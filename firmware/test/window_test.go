@@ -37,7 +37,7 @@ func (c transfer) took(t *testing.T, window int) (took time.Duration) {
 		conn := startHost(&port, arq.Config{Window: window})
 		defer conn.Close()
 		go func() {
-			for range conn.Frames() { //nolint:revive // the replies only have to be taken
+			for range conn.Frames() { // the replies only have to be taken
 			}
 		}()
 		texts := numbered(strings.Repeat("x", 40), c.messages)
@@ -62,6 +62,8 @@ func TestAWindowIsNoSlower(t *testing.T) {
 		{name: "a clean line", messages: 100, uptime: time.Second, line: clean},
 		{name: "opening the port has reset the board", messages: 20, line: clean},
 		{name: "a noisy line", messages: 200, uptime: time.Second, line: noisy},
+		{name: "a reply to each message", messages: 100, uptime: time.Second, line: clean, application: echoes},
+		{name: "work for each message", messages: 100, uptime: time.Second, line: clean, work: 10 * time.Millisecond},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			one, seven := c.took(t, 1), c.took(t, 7)
