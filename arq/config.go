@@ -59,8 +59,8 @@ type Config struct {
 	// that it does not count them as delivered.
 	SendOnly bool
 	// ManualAck holds back each message's acknowledgement until the program, having
-	// stored it or acted on it, calls [Conn.Acknowledge]. Without it, a message is
-	// acknowledged once it is queued, and a crash loses the queue.
+	// read it with [Conn.ReceiveDelivery] and stored it, calls [Conn.Acknowledge].
+	// Without it, a message is acknowledged once it is queued, and a crash loses the queue.
 	ManualAck bool
 	// Logger, if set, hears of events, retransmissions, failures and the end of the
 	// link. It is called from a goroutine of its own, and cannot hold up the Conn.

@@ -33,7 +33,7 @@ type Conn struct {
 	mu          sync.Mutex
 	engine      *engine
 	box         *mailbox
-	step        func(now time.Time) // the driver's; see locked
+	step        func() // the driver's; see locked
 	err         error
 	shutdownErr error // the first send to fail during a shutdown
 }
@@ -51,12 +51,12 @@ func newConn(e *engine, info stream.Info, closeLink func() error) *Conn {
 		info: info, log: log, engine: e, permits: make(chan struct{}, size), ended: make(chan struct{}),
 		box:     &mailbox{eventQueue: newEventQueue(log), frames: make(chan []byte, size), limit: e.config.Queue},
 		prepare: func(*exchange) error { return nil },
-		step:    func(time.Time) {},
+		step:    func() {},
 	}
 	e.app = c.box
 	c.life, c.stop = context.WithCancel(context.Background())
 	c.close = sync.OnceValue(func() (err error) {
-		c.locked(func(time.Time) { c.end(stream.ErrClosed) })
+		c.locked(func() { c.end(stream.ErrClosed) })
 		grace := time.AfterFunc(closeGrace, c.stop)
 		<-c.life.Done()
 		grace.Stop()
@@ -84,7 +84,7 @@ func peerName(info stream.Info, config Config) string {
 // endedConn returns a Conn that has ended with err. closeLink may be nil.
 func endedConn(err error, closeLink func() error) *Conn {
 	config, _ := Config{}.withDefaults()
-	e, _ := newEngine(config, stream.Info{}, noNumbers, newRandom(0), time.Time{}) // the defaults are valid
+	e, _ := newEngine(config, stream.Info{}, noNumbers) // the defaults are valid
 	c := newConn(e, stream.Info{}, closeLink)
 	c.end(err)
 	c.release()
@@ -101,12 +101,12 @@ func (c *Conn) orClosed() *Conn {
 
 // locked changes the state under the mutex, and has the driver act on the change.
 // No code of the user's may run in it.
-func (c *Conn) locked(change func(now time.Time)) {
+func (c *Conn) locked(change func()) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	now := time.Now()
-	change(now)
-	c.step(now)
+	c.engine.now = time.Now()
+	change()
+	c.step()
 }
 
 // end fails what is outstanding, and lets nothing new begin. It needs the mutex.
@@ -150,7 +150,7 @@ func (c *Conn) ReceiveDelivery(ctx context.Context) (Delivery, error) {
 // later answers to the peer wait too, and a send waits for them for up to 100 ms.
 func (c *Conn) Acknowledge(d Delivery) {
 	c = c.orClosed()
-	c.locked(func(time.Time) { c.engine.programAcked = max(c.engine.programAcked, d.number) })
+	c.locked(func() { c.engine.programAcked = max(c.engine.programAcked, d.number) })
 }
 
 // SetBusy says whether the program has nowhere to put more messages. While it is busy,
@@ -242,7 +242,7 @@ func (c *Conn) Err() error {
 // It returns ctx's error, or that of the first outstanding send to fail.
 func (c *Conn) Shutdown(ctx context.Context) error {
 	c = c.orClosed()
-	c.locked(func(time.Time) {
+	c.locked(func() {
 		c.engine.closing = true
 		c.engine.cancelKeepAlive()
 	})
@@ -259,5 +259,6 @@ func (c *Conn) Shutdown(ctx context.Context) error {
 }
 
 // Close fails the outstanding sends and closes the link, after 50 ms at most for
-// acknowledgements still queued. Messages already received can still be read.
+// acknowledgements still queued. Messages already received can still be read, and
+// should be: the peer counts them as delivered.
 func (c *Conn) Close() error { return c.orClosed().close() }

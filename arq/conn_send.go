@@ -122,7 +122,7 @@ func (c *Conn) begin(ctx context.Context, x *exchange, full whenFull, done func(
 	}
 
 	var refusal error
-	c.locked(func(time.Time) {
+	c.locked(func() {
 		if c.engine.closing {
 			<-c.permits
 			refusal = cmp.Or(c.err, stream.ErrClosed)
@@ -152,7 +152,7 @@ func (c *Conn) watch(ctx context.Context, x *exchange) (stop func() bool) {
 	}
 	return context.AfterFunc(ctx, func() {
 		cause := ctx.Err()
-		c.locked(func(time.Time) { c.engine.fail(x, cause) })
+		c.locked(func() { c.engine.fail(x, cause) })
 	})
 }
 

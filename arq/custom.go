@@ -3,8 +3,6 @@ package arq
 import (
 	"cmp"
 	"fmt"
-	"math/rand/v2"
-	"time"
 
 	"github.com/framewire-go/framewire/stream"
 )
@@ -61,7 +59,7 @@ const (
 // device's frames, [Packets] recovers from that by itself.
 func Custom[F any](link stream.Link[F], protocol Protocol[F], config Config) *Conn {
 	if link == nil || protocol.Encode == nil || protocol.Decode == nil {
-		return start(link, nil, stream.Info{}, badConfig("the Protocol needs Encode and Decode"))
+		return start(link, nil, badConfig("the Protocol needs Encode and Decode"))
 	}
 	info := stream.InfoOf(link)
 	pdus := stream.Map(link, stream.Codec[F, PDU]{
@@ -72,8 +70,8 @@ func Custom[F any](link stream.Link[F], protocol Protocol[F], config Config) *Co
 		},
 	})
 	info.Input = pdus.Info().Input
-	m, info, err := newCustom(protocol, config, info, newRandom(config.Seed), time.Now())
-	return start[PDU](pdus, m, info, err)
+	m, err := newCustom(protocol, config, info)
+	return start[PDU](pdus, m, err)
 }
 
 func (p Protocol[F]) numbers() seqRange {
@@ -96,43 +94,32 @@ func (p Protocol[F]) decode(f F) (PDU, error) {
 // defaultCustomPayload is the largest frame payload of a link that does not say.
 const defaultCustomPayload = 4096
 
-// newCustom also returns what the Conn tells the stage above.
-func newCustom[F any](
-	protocol Protocol[F], config Config, info stream.Info, random *rand.Rand, now time.Time,
-) (*machine[PDU], stream.Info, error) {
-	m := new(machine[PDU])
-	if info.Payload == 0 {
-		info.Payload = defaultCustomPayload
-		m.guess = fmt.Sprintf("a largest payload of %d bytes, on a line of unknown speed,", info.Payload)
-	}
+func newCustom[F any](protocol Protocol[F], config Config, info stream.Info) (*machine[PDU], error) {
+	usual := info.Limits
+	usual.Payload = defaultCustomPayload
+	guess := guessPayload(&info, usual)
 	info.Protocol = cmp.Or(info.Protocol, "the link")
 	config, err := config.withDefaults()
-	err = cmp.Or(err, protocol.check(config, info), config.refuseKENOptions("a Protocol"))
-	if err != nil {
-		return nil, info, err
+	if err = cmp.Or(err, protocol.check(config, info), config.refuseKENOptions("a Protocol")); err != nil {
+		return nil, err
 	}
 	info.Payload -= protocol.Overhead
 	info.Overhead += protocol.Overhead
-	m.engine, err = newEngine(config, info, protocol.numbers(), random, now)
-	if err != nil {
-		return nil, info, err
-	}
-
 	r := &customRules{
-		engine: m.engine, answers: &m.answers,
-		hasProbe: protocol.HasProbe, cumulative: protocol.Cumulative, expected: protocol.MinSeq,
+		hasProbe: protocol.HasProbe, cumulative: protocol.Cumulative, overhead: info.Overhead,
+		expected: protocol.MinSeq, taken: map[int]fingerprint{},
 	}
-	m.goBackN, m.finishCancelled = r.windowed(), r.windowed()
-	if r.primes() {
-		r.peer.forget()
-	}
-	m.setRules(r)
-	return m, info, nil
+	m, err := newMachine[PDU](r, config, info, protocol.numbers(), guess)
+	m.peer, m.goBackN = newPeerMemory(protocol.primes(config)), config.Window > 1
+	return m, err
+}
+
+func (p Protocol[F]) primes(config Config) bool {
+	return p.HasProbe && !config.NoPrime && config.Window == 1
 }
 
 func (p Protocol[F]) check(config Config, info stream.Info) error {
 	const highest = 1<<16 - 1
-	primes := p.HasProbe && !config.NoPrime && config.Window == 1
 	switch count := p.numbers().count; {
 	case p.MinSeq < 0 || p.MaxSeq > highest || count < 2:
 		return badConfig(fmt.Sprintf("MinSeq is %d and MaxSeq %d; the Protocol needs two numbers or more, from 0 to %d", p.MinSeq, p.MaxSeq, highest))
@@ -146,7 +133,7 @@ func (p Protocol[F]) check(config Config, info stream.Info) error {
 		return badConfig("Prime and KeepAlive need a Protocol with HasProbe")
 	case config.Window > 1 && config.Prime:
 		return badConfig("Prime needs a Window of 1")
-	case !primes && config.FirstSeq == nil:
+	case !p.primes(config) && config.FirstSeq == nil:
 		return badConfig("set FirstSeq to a number that the device will take: without priming, which needs " +
 			"HasProbe and a Window of 1, it could acknowledge the first message and drop it as a repeat")
 	}

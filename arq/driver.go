@@ -6,7 +6,6 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"math/rand/v2"
 	"time"
 
 	"github.com/framewire-go/framewire/stream"
@@ -18,14 +17,6 @@ const (
 	endGrace   = time.Second           // after the input is over
 )
 
-// newRandom returns the source of a Conn's random choices; see Config.Seed.
-func newRandom(seed uint64) *rand.Rand {
-	if seed == 0 {
-		seed = rand.Uint64()
-	}
-	return rand.New(rand.NewPCG(seed, seed))
-}
-
 // driver gives a machine its link and its clock.
 //
 // One goroutine reads; see driver_read.go. Two write, because a link may keep data
@@ -33,8 +24,9 @@ func newRandom(seed uint64) *rand.Rand {
 // to the machine is made under the Conn's mutex, and is followed by step.
 type driver[F any] struct {
 	*Conn
-	link    stream.Link[F]
-	machine *machine[F]
+	link         stream.Link[F]
+	machine      *machine[F]
+	linkHasInput bool
 
 	data, answers chan write[F] // to the writers; each holds one frame at most
 	writingAnswer bool
@@ -54,9 +46,9 @@ type write[F any] struct {
 	frame F
 }
 
-// start runs m on link. info is for the stage above. If configErr is set, or the
-// link is of no use, the Conn has already ended.
-func start[F any](link stream.Link[F], m *machine[F], info stream.Info, configErr error) *Conn {
+// start runs m on link. If configErr is set, or the link is of no use, the Conn has
+// already ended.
+func start[F any](link stream.Link[F], m *machine[F], configErr error) *Conn {
 	if link == nil {
 		return endedConn(badConfig("the link is nil"), nil)
 	}
@@ -65,9 +57,11 @@ func start[F any](link stream.Link[F], m *machine[F], info stream.Info, configEr
 		return endedConn(err, link.Close)
 	}
 
+	info := m.above
 	d := &driver[F]{
 		link: link, machine: m, data: make(chan write[F], 1), answers: make(chan write[F], 1),
-		timer: time.NewTimer(maxWait), reader: newReader(info.Input != nil),
+		timer: time.NewTimer(maxWait), linkHasInput: info.Input != nil,
+		reader: reader{resumed: make(chan struct{}, 1), drains: make(chan chan struct{}), endCatchUp: func() {}},
 	}
 	d.timer.Stop()
 	info.Input = info.Input.Through(d.drain)
@@ -75,7 +69,8 @@ func start[F any](link stream.Link[F], m *machine[F], info stream.Info, configEr
 	d.Conn.step, d.prepare, d.guess = d.step, m.protocol.prepare, m.guess
 	d.linkInfo = func() stream.Info { return stream.InfoOf(link) }
 	d.dataCtx, d.withdrawData = context.WithCancel(d.life)
-	d.locked(func(time.Time) { d.catchUp() })
+	m.keepAlive.heardAt = time.Now()
+	d.locked(d.catchUp)
 	d.group.Go(d.read)
 	d.group.Go(func() { d.write(d.data, m.dataWritten) })
 	d.group.Go(func() { d.write(d.answers, d.answerWritten) })
@@ -94,9 +89,9 @@ func brokenLink[F any](link stream.Link[F]) error {
 
 // step follows every change of state, under the mutex: it starts the writes that are
 // due, and sets the timer.
-func (d *driver[F]) step(now time.Time) {
+func (d *driver[F]) step() {
 	m := d.machine
-	m.tick(now)
+	m.tick()
 	if m.fatal != nil {
 		d.end(m.fatal)
 	}
@@ -104,8 +99,8 @@ func (d *driver[F]) step(now time.Time) {
 		d.withdrawData()
 	}
 	// Answers go first. Firmware that waits for one may throw away anything else.
-	answersOut := d.startAnswer(now)
-	if d.err == nil && answersOut && m.shutdownComplete(now) {
+	answersOut := d.startAnswer()
+	if d.err == nil && answersOut && m.shutdownComplete() {
 		d.end(stream.ErrClosed)
 	}
 	if d.err != nil {
@@ -118,19 +113,19 @@ func (d *driver[F]) step(now time.Time) {
 		d.resume()
 	}
 	if answersOut {
-		d.startData(now)
+		d.startData()
 	}
 	if m.epoch != d.seenEpoch {
 		d.seenEpoch = m.epoch
 		d.box.wake() // a Stream's reader must hear of it
 	}
-	d.setTimer(sooner(m.wakeAt(now), d.expireAt), now)
+	d.setTimer(sooner(m.wakeAt(), d.expireAt))
 }
 
 // startAnswer hands the next answer to its writer, and reports whether all that are due have left.
-func (d *driver[F]) startAnswer(now time.Time) (allOut bool) {
+func (d *driver[F]) startAnswer() (allOut bool) {
 	if !d.writingAnswer && d.life.Err() == nil {
-		if f, ok := d.machine.nextAnswer(now); ok {
+		if f, ok := d.machine.nextAnswer(); ok {
 			d.writingAnswer = true
 			d.answers <- write[F]{d.life, f}
 		}
@@ -138,14 +133,14 @@ func (d *driver[F]) startAnswer(now time.Time) (allOut bool) {
 	return !d.writingAnswer && !d.machine.answers.due(d.machine.programAcked)
 }
 
-func (d *driver[F]) answerWritten(f F, err error, now time.Time) {
+func (d *driver[F]) answerWritten(f F, err error) {
 	d.writingAnswer = false
-	d.machine.answerWritten(f, err, now)
+	d.machine.answerWritten(f, err)
 }
 
 // startData hands the sender's next frame to its writer, if there is one.
-func (d *driver[F]) startData(now time.Time) {
-	f, ok := d.machine.nextData(now)
+func (d *driver[F]) startData() {
+	f, ok := d.machine.nextData()
 	if !ok {
 		return
 	}
@@ -159,15 +154,15 @@ func (d *driver[F]) startData(now time.Time) {
 }
 
 // setTimer only ever brings the timer forward. One that fires early costs a step.
-func (d *driver[F]) setTimer(at, now time.Time) {
+func (d *driver[F]) setTimer(at time.Time) {
 	if !at.IsZero() && (d.timerAt.IsZero() || at.Before(d.timerAt)) {
 		d.timerAt = at
-		d.timer.Reset(at.Sub(now))
+		d.timer.Reset(at.Sub(d.machine.now))
 	}
 }
 
 // write is a writer's goroutine.
-func (d *driver[F]) write(queue <-chan write[F], written func(F, error, time.Time)) {
+func (d *driver[F]) write(queue <-chan write[F], written func(F, error)) {
 	for w := range queue {
 		err := fromLink(d.link.Send(w.ctx, w.frame))
 		closed := errors.Is(err, stream.ErrClosed)
@@ -176,9 +171,9 @@ func (d *driver[F]) write(queue <-chan write[F], written func(F, error, time.Tim
 		if d.info.ByteRate > 0 {
 			line = d.linkInfo()
 		}
-		d.locked(func(now time.Time) {
+		d.locked(func() {
 			d.machine.timer.followLine(line.ByteRate, line.IdleGap)
-			written(w.frame, err, now)
+			written(w.frame, err)
 			if closed {
 				d.end(stream.ErrClosed)
 			}

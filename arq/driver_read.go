@@ -12,30 +12,17 @@ import (
 // reader is the state of the goroutine that reads the link's frames and events, and
 // runs the timer.
 type reader struct {
-	linkHasInput bool
-	resumed      chan struct{}      // ends a pause
-	drains       chan chan struct{} // requests from drain
+	resumed chan struct{}      // ends a pause
+	drains  chan chan struct{} // requests from drain
 
 	// Under the Conn's mutex.
 	paused     bool               // the mailbox is full, so frames are left in the link
 	endCatchUp context.CancelFunc // of the one under way
 
 	// The goroutine's own.
-	events   <-chan stream.Event
-	barriers []pendingBarrier
-}
-
-// pendingBarrier is reached when this many more frames have been handled.
-type pendingBarrier struct {
-	frames  int
-	reached chan struct{}
-}
-
-func newReader(linkHasInput bool) reader {
-	return reader{
-		linkHasInput: linkHasInput, resumed: make(chan struct{}, 1), drains: make(chan chan struct{}),
-		endCatchUp: func() {},
-	}
+	events  <-chan stream.Event
+	reached chan struct{} // the request from drain that is in hand, or nil,
+	ahead   int           // which is met when this many more frames have been handled
 }
 
 // read is the reader's goroutine. When the Conn has ended, it winds the rest down.
@@ -43,7 +30,10 @@ func (d *driver[F]) read() {
 	frames := d.link.Frames()
 	d.reader.events = stream.EventsOf(d.link)
 	for d.readOne(frames) {
-		d.passBarriers(frames)
+		if r := &d.reader; r.reached != nil && (r.ahead <= 0 || len(frames) == 0) {
+			close(r.reached)
+			r.reached = nil
+		}
 	}
 	d.handleWaitingEvents()
 
@@ -63,7 +53,10 @@ func (d *driver[F]) read() {
 
 // readOne handles the next thing that happens, and reports whether the Conn goes on.
 func (d *driver[F]) readOne(link <-chan F) bool {
-	frames := link
+	frames, drains := link, d.reader.drains
+	if d.reader.reached != nil {
+		drains = nil
+	}
 	var toUser chan<- []byte
 	var overflow []byte
 	if len(d.box.overflow) > 0 { // only this goroutine changes it
@@ -81,21 +74,25 @@ func (d *driver[F]) readOne(link <-chan F) bool {
 		d.handleWaitingEvents() // a reconnection is told ahead of the frames that it brings
 		d.handleFrame(f)
 	case e, ok := <-d.reader.events:
-		d.handleEvent(e, ok)
+		if !ok {
+			d.reader.events = nil
+			break
+		}
+		d.handleEvent(e)
 	case <-d.timer.C:
-		d.locked(func(now time.Time) {
+		d.locked(func() {
 			d.timerAt = time.Time{}
-			d.expireAt = d.machine.protocol.expire(now, false)
+			d.expireAt = d.machine.protocol.expire(d.engine, false)
 		})
 	case toUser <- overflow:
-		d.locked(func(time.Time) {
+		d.locked(func() {
 			d.box.overflowMoved()
 			if d.reader.paused && len(d.box.overflow) == 0 {
 				d.resume()
 			}
 		})
-	case reached := <-d.reader.drains:
-		d.reader.barriers = append(d.reader.barriers, pendingBarrier{len(link), reached})
+	case d.reader.reached = <-drains:
+		d.reader.ahead = len(link)
 	case <-d.reader.resumed:
 	case <-d.ended:
 		return false
@@ -104,9 +101,7 @@ func (d *driver[F]) readOne(link <-chan F) bool {
 }
 
 func (d *driver[F]) handleFrame(f F) {
-	for i := range d.reader.barriers {
-		d.reader.barriers[i].frames--
-	}
+	d.reader.ahead--
 	d.machine.protocol.screen(f)
 	if consult := d.offer(f); consult != nil {
 		consult()
@@ -116,10 +111,10 @@ func (d *driver[F]) handleFrame(f F) {
 
 // offer gives f to the machine. See rules.receive for consult.
 func (d *driver[F]) offer(f F) (consult func()) {
-	d.locked(func(now time.Time) {
+	d.locked(func() {
 		if d.err == nil {
-			consult = d.machine.receive(f, now)
-			d.expireAt = d.machine.protocol.expire(now, false)
+			consult = d.machine.receive(f)
+			d.expireAt = d.machine.protocol.expire(d.engine, false)
 		}
 	})
 	return consult
@@ -127,32 +122,20 @@ func (d *driver[F]) offer(f F) (consult func()) {
 
 func (d *driver[F]) inputOver() {
 	cause := fromLink(cmp.Or(d.link.Err(), stream.ErrClosed))
-	d.locked(func(now time.Time) {
+	d.locked(func() {
 		if d.err == nil {
-			d.machine.believeSuspect(now)
-			d.machine.protocol.expire(now, true)
+			d.machine.believeSuspect()
+			d.machine.protocol.expire(d.engine, true)
 			d.end(cause)
 		}
 	})
 }
 
-func (d *driver[F]) handleWaitingEvents() {
-	for range len(d.reader.events) {
-		select {
-		case e, ok := <-d.reader.events:
-			d.handleEvent(e, ok)
-		default:
-		}
-	}
-}
+func (d *driver[F]) handleWaitingEvents() { barrier.Drain(d.reader.events, d.handleEvent) }
 
-func (d *driver[F]) handleEvent(e stream.Event, ok bool) {
-	if !ok {
-		d.reader.events = nil
-		return
-	}
+func (d *driver[F]) handleEvent(e stream.Event) {
 	damage := e.Damage()
-	d.locked(func(time.Time) {
+	d.locked(func() {
 		switch {
 		case d.err != nil:
 		case damage != nil:
@@ -166,7 +149,7 @@ func (d *driver[F]) handleEvent(e stream.Event, ok bool) {
 			if d.machine.input == inputDown {
 				d.catchUp()
 			}
-			d.machine.restored(e.Time)
+			d.machine.onLinkRestored(e.Time)
 		}
 	})
 	d.box.notify(e)
@@ -207,7 +190,7 @@ func (d *driver[F]) catchUp() {
 	d.machine.input = inputOld
 	d.group.Go(func() {
 		defer cancel()
-		if !d.reader.linkHasInput { // it cannot tell when it has caught up
+		if !d.linkHasInput { // it cannot tell when it has caught up
 			wait := time.NewTimer(adapterHold)
 			defer wait.Stop()
 			select {
@@ -216,7 +199,7 @@ func (d *driver[F]) catchUp() {
 			}
 		}
 		_ = d.info.Input.CatchUp(ctx) // it fails only with ctx
-		d.locked(func(time.Time) {
+		d.locked(func() {
 			if ctx.Err() == nil {
 				d.machine.input = inputCurrent
 			}
@@ -228,11 +211,4 @@ func (d *driver[F]) catchUp() {
 // It is our part of the Input that the Conn passes up.
 func (d *driver[F]) drain(ctx context.Context) error {
 	return barrier.Wait(ctx, d.reader.drains, d.ended)
-}
-
-func (d *driver[F]) passBarriers(frames <-chan F) {
-	for len(d.reader.barriers) > 0 && (d.reader.barriers[0].frames <= 0 || len(frames) == 0) {
-		close(d.reader.barriers[0].reached)
-		d.reader.barriers = d.reader.barriers[1:]
-	}
 }

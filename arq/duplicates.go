@@ -19,22 +19,7 @@ func (p fingerprint) with(fields ...int) fingerprint {
 	return p | 1<<63
 }
 
-// conflict is a frame that came with a number already taken, and other content. It
-// is either a retransmission with damage that a weak checksum missed, or the first
-// message of a restarted sender. Only the second will come twice alike.
-type conflict struct{ content fingerprint }
-
-// confirmedBy reports whether the conflicting frame before this one was the same.
-func (c *conflict) confirmedBy(content fingerprint) bool {
-	same := c.content == content
-	c.content = content
-	return same
-}
-
-func (c *conflict) clear() { c.content = 0 }
-
-// lastFrame is all that a stop-and-wait receiver must remember, since only the last
-// frame that it took can be retransmitted.
+// lastFrame is the number and content of a frame that was taken.
 type lastFrame struct {
 	seq     int
 	content fingerprint // 0 until a message has been taken
@@ -49,3 +34,74 @@ func (l lastFrame) repeatedBy(seq int, content fingerprint) bool {
 func (l lastFrame) conflictsWith(seq int, content fingerprint) bool {
 	return l.content != 0 && l.seq == seq && l.content != content
 }
+
+// stopAndWait is all that such a receiver must remember, since only the last frame that
+// it took can be retransmitted.
+type stopAndWait struct {
+	last lastFrame
+	// conflict is a frame that came with a number already taken, and other content. It
+	// is either a retransmission with damage that a weak checksum missed, or the first
+	// message of a restarted sender. Only the second will come twice alike.
+	conflict fingerprint
+}
+
+// cameTwice notes a conflicting frame, and reports whether the one before was the same.
+func (w *stopAndWait) cameTwice(content fingerprint) bool {
+	same := w.conflict == content
+	w.conflict = content
+	return same
+}
+
+// locate classifies a frame behind a weak checksum.
+func (w *stopAndWait) locate(seq int, content fingerprint) arrival {
+	switch {
+	case w.last.repeatedBy(seq, content):
+		return arrivalDuplicate
+	case w.last.conflictsWith(seq, content) && !w.cameTwice(content):
+		return arrivalConflict
+	}
+	return arrivalInTurn
+}
+
+// take delivers d if it is in turn and there is room. It reports whether to acknowledge it.
+func (w *stopAndWait) take(e *engine, a arrival, d Delivery, content fingerprint) bool {
+	switch {
+	case a == arrivalDuplicate:
+		e.stats.Duplicates++
+	case a != arrivalInTurn:
+		e.stats.Dropped++
+		return false
+	case !e.hasRoom():
+		e.stats.Deferred++
+		return false
+	default:
+		d.Acknowledged = true
+		e.deliver(d)
+		w.last = lastFrame{d.Seq, content}
+	}
+	w.conflict, e.lastAckedAt = 0, e.now
+	return true
+}
+
+// prime notes the number of a prime or a ping, as firmware would. A ping has the number
+// of the last message. It reports one with another: the peer has then restarted or lost
+// a message, which ends a Stream.
+func (w *stopAndWait) prime(seq int) (broke bool) {
+	if seq != w.last.seq {
+		broke, w.last = w.last.content != 0, lastFrame{seq: seq}
+	}
+	return broke
+}
+
+// arrival is what a data frame turns out to be.
+type arrival uint8
+
+const (
+	arrivalInTurn     arrival = iota // it is the expected one
+	arrivalEarly                     // it is ahead of that, within our window
+	arrivalHeld                      // it is an early one that we hold already
+	arrivalTooEarly                  // it is further ahead: the sender's window is wider than ours
+	arrivalDuplicate                 // we have taken it already
+	arrivalConflict                  // its number is behind, and we took other content with that number
+	arrivalOutOfRange                // its number is above MaxSeq
+)

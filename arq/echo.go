@@ -72,7 +72,7 @@ func (e *echoFilter) overdue(x expectedEcho, now time.Time) bool {
 	seg, age := x.segment, now.Sub(x.at)
 	switch {
 	case seg == nil:
-	case seg.state != settled && !x.at.Before(seg.writtenAt):
+	case seg.state != settled && !x.at.Before(seg.latest.writtenAt):
 		return false
 	case seg.state == settled && seg != e.lastEchoed:
 		return age > abandonedEchoLimit
@@ -85,7 +85,7 @@ func (e *echoFilter) take(frame fingerprint, now time.Time) (ours expectedEcho, 
 	e.expected = slices.DeleteFunc(e.expected, func(x expectedEcho) bool { return e.overdue(x, now) })
 	i := slices.IndexFunc(e.expected, func(x expectedEcho) bool { return x.frame == frame })
 	if i < 0 {
-		if e.lastEchoed != nil && e.lastEchoed.frame == frame {
+		if e.lastEchoed != nil && e.lastEchoed.latest.frame == frame {
 			e.notEchoing() // it has come more often than we wrote it
 		}
 		return ours, false
@@ -108,11 +108,11 @@ func (e *echoFilter) notEchoing() {
 // none has come, none will.
 func (e *echoFilter) answered(seg *segment) {
 	e.inARow = 0
-	echoedSinceWritten := e.lastEchoed != nil && e.lastEchoed.latestWrite >= seg.firstOpenWrite
+	echoedSinceWritten := e.lastEchoed != nil && e.lastEchoed.latest.write >= seg.firstOpenWrite
 	if echoedSinceWritten {
 		// Only its latest copy can have been written after the one that is answered.
 		e.expected = slices.DeleteFunc(e.expected, func(x expectedEcho) bool {
-			return x.segment == seg && x.at.Before(seg.writtenAt)
+			return x.segment == seg && x.at.Before(seg.latest.writtenAt)
 		})
 		return
 	}

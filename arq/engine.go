@@ -1,8 +1,7 @@
 package arq
 
 import (
-	"context"
-	"errors"
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -22,7 +21,7 @@ type application interface {
 // engine is the state that every protocol has: the sender, keep-alive, and the
 // stages of a shutdown. It knows no frame type, does no I/O and reads no clock.
 type engine struct {
-	sender
+	*sender
 	app       application
 	keepAlive keepAlive
 
@@ -33,47 +32,32 @@ type engine struct {
 	spoke       bool      // the user has sent something
 	closing     bool      // no new exchange is taken
 	lastAckedAt time.Time // when we last acknowledged data, which the peer may yet retransmit
-	fatal       error     // why the Conn must end, if the engine has found a reason
-}
-
-// keepAlive is the state of Config.KeepAlive.
-type keepAlive struct {
-	heardAt         time.Time // the peer's last frame
-	timeoutsAtHeard int64     // Stats.Timeouts at that time
-	endedAt         time.Time // when the last ping ended
-	ping            *exchange // the one under way
-	pingErr         error
-	lost            bool // a Lost event has been given, and no Restored since
 }
 
 // newEngine takes a configuration with its defaults. A frame carries info.Payload
 // bytes of a message. The caller sets the rules and the application.
-func newEngine(config Config, info stream.Info, numbers seqRange, random *rand.Rand, now time.Time) (*engine, error) {
+func newEngine(config Config, info stream.Info, numbers seqRange) (*engine, error) {
+	seed := cmp.Or(config.Seed, rand.Uint64())
+	random := rand.New(rand.NewPCG(seed, seed))
 	sequence, err := newSequence(numbers, config.FirstSeq, random)
-	if err != nil {
-		return nil, err
-	}
-	return &engine{
-		sender: sender{
-			config: &config, stats: new(Stats), timer: newTimer(&config, info, random),
-			sequence: sequence, maxSegment: info.Payload, throttle: throttle{width: config.Window},
-		},
-		keepAlive: keepAlive{heardAt: now},
-	}, nil
+	return &engine{sender: &sender{
+		config: &config, stats: new(Stats), timer: newTimer(&config, info, random),
+		sequence: sequence, maxSegment: info.Payload, throttle: throttle{width: config.Window},
+	}}, err
 }
 
 // heard notes a frame of n bytes from the peer.
-func (e *engine) heard(n int, now time.Time) {
+func (e *engine) heard(n int) {
 	e.timer.received(n)
-	e.keepAlive.heardAt, e.keepAlive.timeoutsAtHeard = now, e.stats.Timeouts
+	e.keepAlive.heardAt, e.keepAlive.timeoutsAtHeard = e.now, e.stats.Timeouts
 	if e.keepAlive.lost {
 		e.keepAlive.lost = false
-		e.app.notify(stream.Event{Kind: stream.Restored, Time: now})
+		e.app.notify(stream.Event{Kind: stream.Restored, Time: e.now})
 	}
 }
 
-func (e *engine) notice(err error, now time.Time) {
-	e.app.notify(stream.Event{Kind: stream.Notice, Time: now, Err: err})
+func (e *engine) notice(err error) {
+	e.app.notify(stream.Event{Kind: stream.Notice, Time: e.now, Err: err})
 }
 
 // hasRoom reports whether a message that asks for an acknowledgement can be taken.
@@ -102,63 +86,18 @@ func (e *engine) submit(x *exchange) {
 	e.sender.submit(x)
 }
 
-func (e *engine) cancelKeepAlive() {
-	if e.keepAlive.ping != nil {
-		e.fail(e.keepAlive.ping, context.Canceled)
-	}
-}
-
-// keepAliveAt returns when the next ping is due, or zero if none is.
-func (e *engine) keepAliveAt() time.Time {
-	if e.config.KeepAlive == 0 || e.closing || !e.idle() {
-		return time.Time{}
-	}
-	return later(e.keepAlive.heardAt, e.keepAlive.endedAt).Add(e.config.KeepAlive)
-}
-
 // tick does what is due by now.
-func (e *engine) tick(now time.Time) {
-	e.sender.tick(now)
+func (e *engine) tick() {
+	e.sender.tick()
 	if e.config.KeepAlive > 0 {
-		e.tickKeepAlive(now)
-	}
-}
-
-func (e *engine) tickKeepAlive(now time.Time) {
-	k := &e.keepAlive
-	if k.ping != nil && k.ping.state == finished {
-		if errors.Is(k.pingErr, stream.ErrNoReply) {
-			e.peerLost(k.pingErr, now)
-		}
-		k.ping, k.pingErr, k.endedAt = nil, nil, now
-	}
-	// A user who keeps sending leaves no time for a ping. The timeouts of those
-	// sends tell as much.
-	silent := now.Sub(k.heardAt) >= e.config.KeepAlive
-	if silent && e.stats.Timeouts-k.timeoutsAtHeard > int64(e.config.Retries) {
-		e.peerLost(errSilent, now)
-	}
-	if due := e.keepAliveAt(); !due.IsZero() && !now.Before(due) {
-		k.ping = &exchange{kind: kindPing, done: func(err error) { k.pingErr = err }}
-		e.sender.submit(k.ping)
-	}
-}
-
-func (e *engine) peerLost(cause error, now time.Time) {
-	if e.keepAlive.lost {
-		return
-	}
-	e.keepAlive.lost = true
-	e.app.notify(stream.Event{Kind: stream.Lost, Time: now, Err: cause})
-	if e.config.EndWhenLost {
-		e.fatal = cause
+		e.tickKeepAlive()
 	}
 }
 
 // wakeAt returns when there may next be work without a frame or a call, or zero.
-func (e *engine) wakeAt(now time.Time) time.Time {
-	at := sooner(e.sender.wakeAt(now), e.keepAliveAt())
-	if until := e.lingerUntil(); e.closing && until.After(now) {
+func (e *engine) wakeAt() time.Time {
+	at := sooner(e.sender.wakeAt(), e.keepAliveAt())
+	if until := e.lingerUntil(); e.closing && until.After(e.now) {
 		at = sooner(at, until)
 	}
 	return at
@@ -177,6 +116,6 @@ func (e *engine) lingerUntil() time.Time {
 }
 
 // drained reports whether a shutdown has nothing left to wait for.
-func (e *engine) drained(now time.Time) bool {
-	return e.closing && e.idle() && !e.lingerUntil().After(now)
+func (e *engine) drained() bool {
+	return e.closing && e.idle() && !e.lingerUntil().After(e.now)
 }

@@ -91,9 +91,9 @@ func noAnswer(seg *segment, tries int, heardInstead clues) error {
 		err = fmt.Errorf("%w to the empty frame that primes the peer", err)
 	}
 	err = fmt.Errorf("%w after try %d", err, tries)
-	if seg.writeErr != nil {
+	if seg.latest.err != nil {
 		// Not wrapped: that the last try did not leave says nothing of the others.
-		err = fmt.Errorf("%w, which failed: %s", err, seg.writeErr.Error())
+		err = fmt.Errorf("%w, which failed: %s", err, seg.latest.err.Error())
 	}
 	if len(heardInstead) > 0 {
 		err = fmt.Errorf("%w; %s", err, heardInstead.String())
@@ -117,6 +117,16 @@ func refuseKENFeatures(protocol string, x *exchange) error {
 		return lacks(protocol, "addresses, custom flag or data types")
 	}
 	return nil
+}
+
+// guessPayload gives these limits to a link that does not say how large its frames
+// are, and returns the guess in words.
+func guessPayload(info *stream.Info, limits framers.Limits) (guess string) {
+	if info.Payload != 0 {
+		return ""
+	}
+	info.Limits = limits
+	return fmt.Sprintf("a largest payload of %d bytes, on a line of unknown speed,", info.Payload)
 }
 
 // withGuess adds to err what was assumed of a link without Info, if anything was.

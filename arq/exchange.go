@@ -52,7 +52,9 @@ type exchange struct {
 	segments int      // how many have been made
 	// connected says that it travels in a connection, where the peer takes numbers
 	// strictly in turn. Abandoning one of its segments then ends the connection.
-	connected   bool
+	connected bool
+	// setsNumber says that the peer judges its segments by the last number that it saw.
+	setsNumber  bool
 	mayHaveLeft bool // a failure is now ErrUnknown, not ErrNotSent
 	requeued    bool // it has been moved to a new connection, which is done only once
 	// unprovable says that the peer may take its number for a duplicate, so that
@@ -74,48 +76,4 @@ type chain struct {
 	err     error
 	started bool   // one has been acknowledged,
 	epoch   uint32 // in this epoch of the sender
-}
-
-type segmentState uint8
-
-const (
-	ready    segmentState = iota // to be written, for the first time or again
-	writing                      // with the link
-	inFlight                     // written, and awaiting an answer until its deadline
-	deferred                     // the peer is busy; it goes again at its deadline
-	held                         // the peer keeps it for an earlier one, and will acknowledge it after that
-	settled                      // acknowledged, or dropped from the window
-)
-
-// segment is one numbered frame in the window. Each time that it is written is a copy.
-type segment struct {
-	exchange    *exchange
-	payload     []byte
-	seq         int
-	part, parts int // it is this one of its exchange's segments, from 1
-	state       segmentState
-
-	acknowledged bool // and so settled
-
-	tries        int  // writes that count against Config.Retries
-	copies       int  // writes that may have left
-	answers      int  // answers of any kind
-	refusals     int  // answers that said "not taken"
-	deferrals    int  // answers that said "busy"
-	afterTimeout bool // it is going again because of a timeout
-	echoed       bool // a frame just like the latest copy has arrived
-	crossed      bool // the peer's data arrived while the latest copy was unanswered
-
-	// The sender numbers its writes. The line keeps order, so an answer to a later
-	// write shows an earlier one to be lost.
-	latestWrite    uint64 // 0 before the first
-	firstOpenWrite uint64 // the earliest that may still be answered, or 0 if none may
-
-	frame          fingerprint // of the latest copy
-	size           int         // bytes on the wire
-	writeErr       error       // of the latest write
-	firstWrittenAt time.Time   // when the link was given the first copy,
-	writtenAt      time.Time   // and the latest
-	leftEarliest   time.Time   // the earliest that the latest copy's last byte was out; zero if it never left
-	deadline       time.Time
 }

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"math/rand/v2"
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
@@ -26,8 +25,8 @@ import (
 // time, and a message whose acknowledgement is lost is delivered twice.
 func KEN(link stream.Link[ken.Frame], config Config) *Conn {
 	info := stream.InfoOf(link)
-	m, above, err := newKEN(config, info, broadcastTest(link, info), newRandom(config.Seed), time.Now())
-	return start(link, m, above, err)
+	m, err := newKEN(config, info, broadcastTest(link, info))
+	return start(link, m, err)
 }
 
 // broadcastTest returns how to tell a broadcast on a link that does its own
@@ -53,8 +52,9 @@ func broadcastTest(link stream.Link[ken.Frame], info stream.Info) func(ken.Frame
 //	ken_unacknowledged.go  data that asks for no answer
 //	ken_gaps.go            numbers that the peer has skipped
 type kenRules struct {
-	*engine
-	answers   *answerQueue[ken.Frame]
+	answerQueue[ken.Frame]
+	config    Config
+	numbers   seqRange
 	limits    framers.Limits
 	profile   kenlink.Profile
 	addresses kenAddresses
@@ -63,10 +63,9 @@ type kenRules struct {
 
 	// The sending half.
 	connection   connectionState
-	peer         peerMemory // outside a connection
-	askSeq       int        // the number that our requests to connect carry until one succeeds, or 0
-	cleared      *exchange  // the request with data whose break has been answered
-	reconnecting bool       // a connection has ended, and no other has been opened since
+	askSeq       int       // the number that our requests to connect carry until one succeeds, or 0
+	cleared      *exchange // the request with data whose break has been answered
+	reconnecting bool      // a connection has ended, and no other has been opened since
 	attempt      kenAttempt
 
 	// The receiving half.
@@ -84,51 +83,36 @@ type kenRules struct {
 // maxKENNumber is the highest sequence number, and sub-frame number, of any format.
 const maxKENNumber = 127
 
-// newKEN also returns what the Conn tells the stage above. isBroadcast is from
-// broadcastTest.
-func newKEN(
-	config Config, info stream.Info, isBroadcast func(ken.Frame) bool, random *rand.Rand, now time.Time,
-) (*machine[ken.Frame], stream.Info, error) {
-	m := new(machine[ken.Frame])
+// newKEN takes isBroadcast from broadcastTest.
+func newKEN(config Config, info stream.Info, isBroadcast func(ken.Frame) bool) (*machine[ken.Frame], error) {
+	var guess string
 	if info.Protocol == "" && info.Payload == 0 {
 		info.Limits = kenc.Framer{Check: ken.CRC16}.Limits()
-		m.guess = "KEN-C with CRC-16, on a line of unknown speed,"
+		guess = "KEN-C with CRC-16, on a line of unknown speed,"
 	}
 	config, err := config.withDefaults()
 	config.Connect = config.Connect || config.Window > 1
-	config.NoPrime = config.NoPrime || config.NoErrorControl
-	err = cmp.Or(err, checkKEN(config, info, isBroadcast != nil))
-	if err != nil {
-		return nil, info, withGuess(err, m.guess)
+	if err = cmp.Or(err, checkKEN(config, info, isBroadcast != nil)); err != nil {
+		return nil, withGuess(err, guess)
 	}
 	numbers := noNumbers
 	if hasNumbers(info.Limits) {
 		numbers = seqRange{first: 1, count: cmp.Or(config.MaxSeq, min(info.Seq, maxKENNumber))}
 	}
-	m.engine, err = newEngine(config, info, numbers, random, now)
-	if err != nil {
-		return nil, info, err
-	}
-
 	profile := kenlink.Of(info.Limits)
 	r := &kenRules{
-		engine:            m.engine,
-		answers:           &m.answers,
-		limits:            info.Limits,
-		profile:           profile,
+		config: config, limits: info.Limits, profile: profile, numbers: numbers,
 		addresses:         newKENAddresses(config, profile, isBroadcast),
 		canSayBusy:        profile.Carries(ken.Frame{Conn: ken.Connected}),
 		canSayUnsupported: profile.Carries(ken.Frame{Conn: ken.ConnUnsupported}),
 		remotes:           map[addressPair]*remote{},
-		mayWrap:           info.Seq >= maxKENNumber && (numbers.count == shortNumbers.count || numbers.count == maxKENNumber),
+		mayWrap:           info.Seq >= maxKENNumber && (numbers == shortNumbers || numbers == longNumbers),
 		loose:             ken.Reassembler{InOrder: true, Timeout: looseTimeout},
 	}
-	if !config.NoPrime {
-		r.peer.forget()
-	}
-	m.setRules(r)
-	info.Payload *= max(1, min(info.Parts, maxKENNumber))
-	return m, info, nil
+	m, err := newMachine[ken.Frame](r, config, info, numbers, guess)
+	m.peer = newPeerMemory(r.numbered() && !config.NoPrime && !config.NoErrorControl)
+	m.above.Payload *= max(1, min(info.Parts, maxKENNumber))
+	return m, err
 }
 
 func hasNumbers(limits framers.Limits) bool { return limits.Seq > 1 }
@@ -164,7 +148,7 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 	return nil
 }
 
-func (r *kenRules) numbered() bool { return r.sequence.seqRange != noNumbers }
+func (r *kenRules) numbered() bool { return r.numbers != noNumbers }
 
 func (r *kenRules) prepare(x *exchange) error {
 	switch {

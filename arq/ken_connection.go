@@ -17,8 +17,8 @@ const (
 )
 
 // receiveAsk serves a request to connect. See rules.receive for consult.
-func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
-	from, seq, content := r.remoteOf(f, now), f.Seq.Int(), contentOf(f)
+func (r *kenRules) receiveAsk(e *engine, f *ken.Frame) (consult func()) {
+	from, seq, content := r.remoteOf(e.sender, f), f.Seq.Int(), contentOf(f)
 	hasData := !isEmpty(f)
 	verdict := r.verdict
 	r.verdict = notAsked
@@ -36,14 +36,14 @@ func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 		from.state, from.window.early = remoteAskedAgain, nil
 		r.answer(f, ken.Connected, ken.Nack)
 	case isDuplicate && from.connected():
-		r.stats.Duplicates++
+		e.stats.Duplicates++
 		r.answer(f, ken.Connected, ken.Ack)
 	case isDuplicate: // we delivered its data, and have since closed our half
-		r.grantConnection(from, f, now)
+		r.grantConnection(e, from, f)
 	case mayBeDamagedCopy && verdict == notAsked && !from.believes(f, content):
-		r.stats.Dropped++
-	case hasData && !r.hasRoom():
-		r.stats.Deferred++
+		e.stats.Dropped++
+	case hasData && !e.hasRoom():
+		e.stats.Deferred++
 	case f.Part > 1 || verdict == rejected:
 		r.answer(f, ken.Rejected, ken.Nack)
 	case r.config.Accept != nil && verdict == notAsked:
@@ -51,12 +51,12 @@ func (r *kenRules) receiveAsk(f *ken.Frame, now time.Time) (consult func()) {
 		request.Payload = bytes.Clone(f.Payload)
 		return func() { r.askUser(request) }
 	default:
-		r.grantConnection(from, f, now)
+		r.grantConnection(e, from, f)
 		if hasData {
 			from.window.taken[seq] = content
 			from.last = lastFrame{seq, content}
-			r.lastAckedAt = now
-			r.consume(from, f, Delivery{})
+			e.lastAckedAt = e.now
+			r.consume(e, from, f, Delivery{})
 		}
 	}
 	return nil
@@ -71,42 +71,42 @@ func (r *kenRules) askUser(request Message) {
 }
 
 // grantConnection opens the connection that f asks for, and says so.
-func (r *kenRules) grantConnection(from *remote, f *ken.Frame, now time.Time) {
-	r.addresses.learn(f, r.hasSent())
+func (r *kenRules) grantConnection(e *engine, from *remote, f *ken.Frame) {
+	r.addresses.learn(f, e.hasSent())
 	if r.addresses.fromPeer(f) && (r.partner == from || !r.connected()) {
-		r.joinSender(from, now)
+		r.joinSender(e, from)
 	}
 	from.openConnection()
 	from.ask, from.askHadData = lastFrame{f.Seq.Int(), contentOf(f)}, !isEmpty(f)
 	from.last.content, from.lastBreak, from.message.part = 0, 0, 0
-	r.stats.Connections++
+	e.stats.Connections++
 	r.answer(f, ken.Connected, ken.Ack)
 }
 
 // joinSender moves our sending half to the connection that the peer asked for, since
 // a connection covers both directions.
-func (r *kenRules) joinSender(from *remote, now time.Time) {
-	r.loseConnection(now)
+func (r *kenRules) joinSender(e *engine, from *remote) {
+	r.loseConnection(e)
 	r.partner = from
-	ours := r.underWay(kindConnect)
-	if r.underWay(kindDisconnect) != nil || ours != nil && len(ours.payload) > 0 {
+	ours := e.underWay(kindConnect)
+	if e.underWay(kindDisconnect) != nil || ours != nil && len(ours.payload()) > 0 {
 		return // that exchange must have its own answer
 	}
 	r.openConnection()
 	if ours != nil { // both ends asked at once
-		r.emptyWindow()
-		r.finish(ours.exchange, nil)
+		e.emptyWindow()
+		e.finish(ours.exchange, nil)
 	}
 }
 
 // compareStates returns "connection error" if f's sender is in a connection that we do
 // not have, or says that it has none while we do. That ends ours.
-func (r *kenRules) compareStates(f *ken.Frame, now time.Time) (objection ken.Conn) {
+func (r *kenRules) compareStates(e *engine, f *ken.Frame) (objection ken.Conn) {
 	statesItsOwn := (f.Conn == ken.Connected || f.Conn == ken.Disconnected) && !f.IsAnswer() && !hasVerdict(f)
-	if !statesItsOwn || r.underWay(kindConnect) != nil && r.addresses.fromPeer(f) {
+	if !statesItsOwn || e.underWay(kindConnect) != nil && r.addresses.fromPeer(f) {
 		return 0
 	}
-	from := r.remoteOf(f, now)
+	from := r.remoteOf(e.sender, f)
 	if from.connected() == (f.Conn == ken.Connected) {
 		if f.ErrCtl != ken.Request {
 			from.confirmConnection()
@@ -114,43 +114,43 @@ func (r *kenRules) compareStates(f *ken.Frame, now time.Time) (objection ken.Con
 		return 0
 	}
 	if from.connected() {
-		r.dropConnection(from, now)
+		r.dropConnection(e, from)
 	}
 	return ken.Rejected
 }
 
 // dropConnection ends a connection about which the two ends disagree.
-func (r *kenRules) dropConnection(from *remote, now time.Time) {
+func (r *kenRules) dropConnection(e *engine, from *remote) {
 	if from == r.partner {
-		r.loseConnection(now)
+		r.loseConnection(e)
 	}
 	from.closeConnection()
 }
 
 // receiveBreak serves a request to disconnect, which may carry a last message.
-func (r *kenRules) receiveBreak(f *ken.Frame, now time.Time) {
-	from, content := r.remoteOf(f, now), contentOf(f).with(f.Seq.Int())
+func (r *kenRules) receiveBreak(e *engine, f *ken.Frame) {
+	from, content := r.remoteOf(e.sender, f), contentOf(f).with(f.Seq.Int())
 	verdict := ken.Ack
 	switch {
 	case isEmpty(f):
 	case !from.connected() && content == from.lastBreak: // a duplicate
 	case !from.message.accepts(f) || !from.connected() && r.config.Accept != nil:
 		verdict = ken.Nack
-	case !r.hasRoom():
-		r.stats.Deferred++
+	case !e.hasRoom():
+		e.stats.Deferred++
 		return
 	default:
 		from.lastBreak = content
-		r.consume(from, f, Delivery{})
+		r.consume(e, from, f, Delivery{})
 	}
 	if from == r.partner {
-		r.onConnectionLost()
-		r.closeConnection()
+		e.onConnectionLost()
+		r.closeConnection(e.sender)
 	}
 	from.closeConnection()
 	from.ask, from.last.content = lastFrame{}, 0
 	if len(r.remotes) == 1 {
-		r.lastAckedAt = time.Time{} // nobody is left to retransmit, so a shutdown need not linger
+		e.lastAckedAt = time.Time{} // nobody is left to retransmit, so a shutdown need not linger
 	}
 	r.answer(f, ken.Disconnected, verdict)
 }

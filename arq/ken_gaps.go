@@ -2,7 +2,6 @@ package arq
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -35,13 +34,13 @@ func (g *gapFinder) missedBefore(seq int, asks bool) (missed, after int) {
 }
 
 // checkNumber reports a gap in the numbers of f's sender.
-func (r *kenRules) checkNumber(f *ken.Frame, now time.Time) {
+func (r *kenRules) checkNumber(e *engine, f *ken.Frame) {
 	seq, asks := f.Seq.Int(), f.ErrCtl == ken.Request
 	isQuery := !asks && isEmpty(f) && (f.Ping || f.FeatureRequest) // whose number may be any
 	if seq == 0 || isQuery || f.IsAnswer() || f.ErrCtl.IsVerdict() || r.config.SendOnly {
 		return
 	}
-	gaps := &r.remoteOf(f, now).gaps
+	gaps := &r.remoteOf(e.sender, f).gaps
 	switch {
 	case asks && f.Conn == ken.Connected: // the window sees to these
 		*gaps = gapFinder{}
@@ -53,11 +52,11 @@ func (r *kenRules) checkNumber(f *ken.Frame, now time.Time) {
 		gaps.highest = max(gaps.highest, r.config.MaxSeq)
 	}
 	if missed, after := gaps.missedBefore(seq, asks); missed > 0 {
-		r.stats.Missed += int64(missed)
+		e.stats.Missed += int64(missed)
 		sender := "the peer"
 		if f.From.Int() != 0 {
 			sender = "address " + f.From.String()
 		}
-		r.notice(fmt.Errorf("%s went from sequence number %d to %d: %d missed, unless it has restarted", sender, after, seq, missed), now)
+		e.notice(fmt.Errorf("%s went from sequence number %d to %d: %d missed, unless it has restarted", sender, after, seq, missed))
 	}
 }

@@ -2,39 +2,36 @@ package arq
 
 import (
 	"fmt"
-	"time"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
 )
-
-func (r *kenRules) hasSent() bool { return r.writes > 0 }
 
 // screen asks a link that does its own addressing whether f is a broadcast.
 func (r *kenRules) screen(f ken.Frame) {
 	r.linkSaidBroadcast = r.addresses.byLink() && r.addresses.linkSaysBroadcast(f)
 }
 
-func (r *kenRules) audienceOf(f *ken.Frame) audience {
+func (r *kenRules) audienceOf(e *engine, f *ken.Frame) audience {
 	switch {
 	case !r.addresses.byLink():
-		return r.addresses.audienceOf(f, r.spoke, r.hasSent())
+		return r.addresses.audienceOf(f, e.spoke, e.hasSent())
 	case r.linkSaidBroadcast:
 		return forAll
 	}
 	return forUs
 }
 
-func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
+func (r *kenRules) receive(e *engine, frame ken.Frame) (consult func()) {
 	f := &frame
-	audience := r.audienceOf(f)
+	audience := r.audienceOf(e, f)
 	if audience == forOthers || f.Seq.Int() < 0 || f.Seq.Int() > maxKENNumber {
-		if len(r.window) > 0 && f.IsAnswer() {
-			r.heardInstead.add(fmt.Sprintf("an answer from address %d to address %d", f.From.Int(), f.To.Int()))
+		if len(e.window) > 0 && f.IsAnswer() {
+			e.heardInstead.add(fmt.Sprintf("an answer from address %d to address %d", f.From.Int(), f.To.Int()))
 		}
 		return nil
 	}
-	r.heard(r.wireSize(frame), now)
+	e.heard(r.wireSize(frame))
 	r.lastCheck = f.Check
 	if f.Null { // padding, whatever it holds
 		f.Payload, f.Part, f.Parts, f.Flag = nil, 0, 0, 0
@@ -42,17 +39,17 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 	if !r.numbered() && r.profile.FixedHeader() {
 		f.Seq = 0 // the field is there, and always 1
 	}
-	r.checkNumber(f, now)
+	r.checkNumber(e, f)
 	if audience == forAll {
-		r.receiveBroadcast(f, now)
+		r.receiveBroadcast(e, f)
 		return nil
 	}
 	if f.Conn == ken.Ask && !hasVerdict(f) {
-		return r.receiveAsk(f, now)
+		return r.receiveAsk(e, f)
 	}
 
-	objection := r.compareStates(f, now)
-	acknowledged := r.addresses.fromPeer(f) && r.input != inputOld && r.receiveAnswer(f, now)
+	objection := r.compareStates(e, f)
+	acknowledged := r.addresses.fromPeer(f) && e.input != inputOld && r.receiveAnswer(e, f)
 	if f.ErrCtl != ken.Request && f.Conn != ken.Break && (objection != 0 || r.answersUnasked(f)) {
 		r.answer(f, objection, 0)
 	}
@@ -60,17 +57,17 @@ func (r *kenRules) receive(frame ken.Frame, now time.Time) (consult func()) {
 	case hasVerdict(f):
 		// Data may ride on an acknowledgement. On a second copy of it, it is a duplicate.
 		if acknowledged {
-			r.receiveUnacknowledged(f, now)
+			r.receiveUnacknowledged(e, f)
 		}
 	case f.Conn == ken.Break:
-		r.receiveBreak(f, now)
+		r.receiveBreak(e, f)
 	case f.ErrCtl == ken.Request && objection != 0:
 		r.answer(f, objection, ken.Nack)
 	case f.ErrCtl == ken.Request:
-		r.heardInstead.add(cluePeerData)
-		r.receiveData(f, now)
+		e.heardInstead.add(cluePeerData)
+		r.receiveData(e, f)
 	default:
-		r.receiveUnacknowledged(f, now)
+		r.receiveUnacknowledged(e, f)
 	}
 	return nil
 }
@@ -98,9 +95,9 @@ func (r *kenRules) answer(f *ken.Frame, conn ken.Conn, verdict ken.ErrCtl) {
 		reply.Features = ken.N(int(r.profile.Elements()))
 	}
 	if f.Conn == ken.Ask || f.Conn == ken.Break {
-		r.answers.pushAfterData(reply)
+		r.pushAfterData(reply)
 	} else {
-		r.answers.push(reply)
+		r.push(reply)
 	}
 }
 
@@ -112,40 +109,30 @@ func isNoMessage(f *ken.Frame) bool {
 }
 
 // receiveData serves a frame that asks for an acknowledgement.
-func (r *kenRules) receiveData(f *ken.Frame, now time.Time) {
-	from := r.remoteOf(f, now)
+func (r *kenRules) receiveData(e *engine, f *ken.Frame) {
+	from := r.remoteOf(e.sender, f)
 	inConnection := f.Conn == ken.Connected
 	switch {
-	case !inConnection && isNoMessage(f):
-		r.receivePrime(from, f)
-	case inConnection && r.underWay(kindConnect) != nil && r.addresses.fromPeer(f):
+	case !inConnection && isNoMessage(f): // a prime or a ping
+		if seq := f.Seq.Int(); seq != 0 && from.prime(seq) && !from.connected() && r.addresses.fromPeer(f) {
+			e.epoch++
+		}
+		r.answer(f, 0, ken.Ack)
+	case inConnection && e.underWay(kindConnect) != nil && r.addresses.fromPeer(f):
 		// It is from the old connection, or the answer to our request went missing.
 		// Either way the peer will send it again.
 	case inConnection && f.Seq.Int() != 0:
 		from.confirmConnection()
-		r.receiveInWindow(from, f, now)
+		r.receiveInWindow(e, from, f)
 	case !from.connected() && r.config.Accept != nil:
 		r.answer(f, ken.Rejected, ken.Nack)
 	default:
-		r.receiveStopAndWait(from, f, now)
+		r.receiveStopAndWait(e, from, f)
 	}
-}
-
-// receivePrime notes the number of a prime or a ping, as firmware would.
-func (r *kenRules) receivePrime(from *remote, f *ken.Frame) {
-	if seq := f.Seq.Int(); seq != 0 && seq != from.last.seq {
-		// A ping has the number of the last message. With another, the peer has restarted
-		// or lost a message, which ends a Stream.
-		if from.last.content != 0 && !from.connected() && r.addresses.fromPeer(f) {
-			r.epoch++
-		}
-		from.last = lastFrame{seq: seq}
-	}
-	r.answer(f, 0, ken.Ack)
 }
 
 // receiveStopAndWait serves data outside a connection, or without a number.
-func (r *kenRules) receiveStopAndWait(from *remote, f *ken.Frame, now time.Time) {
+func (r *kenRules) receiveStopAndWait(e *engine, from *remote, f *ken.Frame) {
 	seq, content := f.Seq.Int(), contentOf(f)
 	// Without a number, only a later sub-frame can be told from a new message.
 	recognisable := seq != 0 || f.Part > 1
@@ -153,16 +140,16 @@ func (r *kenRules) receiveStopAndWait(from *remote, f *ken.Frame, now time.Time)
 	mayBePrime := isEmpty(f) && seq != 0 && !r.canMarkPrimes()
 	switch {
 	case recognisable && from.last.repeatedBy(seq, content), mayBePrime && seq == from.last.seq:
-		r.acknowledgeDuplicate(from, f, now)
+		r.acknowledgeDuplicate(e, from, f)
 	case seq != 0 && from.last.conflictsWith(seq, content) && !from.believes(f, content):
-		r.stats.Dropped++
-	case r.acknowledgeIfRoom(from, f, now):
+		e.stats.Dropped++
+	case r.acknowledgeIfRoom(e, from, f):
 		inTurn := from.last.seq != 0 && (seq == from.last.seq+1 || seq == 1 && from.last.seq >= shortNumbers.last())
 		d := Delivery{Message: Message{Prime: mayBePrime && !inTurn}, Unprimed: seq != 0 && from.last.seq == 0}
-		r.addresses.learn(f, r.hasSent())
+		r.addresses.learn(f, e.hasSent())
 		from.last = lastFrame{seq, content}
 		from.confirmConnection()
-		r.consume(from, f, d)
+		r.consume(e, from, f, d)
 	}
 }
 
@@ -170,29 +157,29 @@ func (r *kenRules) canMarkPrimes() bool {
 	return r.profile.Carries(ken.Frame{Null: true}) || r.canSayUnsupported
 }
 
-func (r *kenRules) acknowledgeDuplicate(from *remote, f *ken.Frame, now time.Time) {
-	r.stats.Duplicates++
-	from.conflict.clear()
-	r.acknowledge(f, now)
+func (r *kenRules) acknowledgeDuplicate(e *engine, from *remote, f *ken.Frame) {
+	e.stats.Duplicates++
+	from.conflict = 0
+	r.acknowledge(e, f)
 }
 
-func (r *kenRules) acknowledge(f *ken.Frame, now time.Time) {
-	r.lastAckedAt = now
+func (r *kenRules) acknowledge(e *engine, f *ken.Frame) {
+	e.lastAckedAt = e.now
 	r.answer(f, 0, ken.Ack)
 }
 
 // acknowledgeIfRoom answers the frame whose turn it is, and reports whether it is taken.
-func (r *kenRules) acknowledgeIfRoom(from *remote, f *ken.Frame, now time.Time) bool {
+func (r *kenRules) acknowledgeIfRoom(e *engine, from *remote, f *ken.Frame) bool {
 	switch {
 	case !from.message.accepts(f):
 		r.answer(f, 0, ken.Discontinue)
-	case r.hasRoom():
-		r.acknowledge(f, now)
+	case e.hasRoom():
+		r.acknowledge(e, f)
 		return true
-	case r.closing && r.idle() && !r.config.SendOnly: // nobody is going to make room
+	case e.closing && e.idle() && !r.config.SendOnly: // nobody is going to make room
 		r.answer(f, 0, ken.Discontinue)
 	default:
-		r.answerBusy(f)
+		r.answerBusy(e.sender, f)
 	}
 	return false
 }
@@ -200,44 +187,40 @@ func (r *kenRules) acknowledgeIfRoom(from *remote, f *ken.Frame, now time.Time) 
 // answerBusy tells the peer to keep trying. Where that cannot be said it says
 // nothing, since a plain nack would use up the peer's retries at once. An end that
 // only sends says nothing either: it will never have room.
-func (r *kenRules) answerBusy(f *ken.Frame) {
-	r.stats.Deferred++
+func (r *kenRules) answerBusy(s *sender, f *ken.Frame) {
+	s.stats.Deferred++
 	if r.canSayBusy && !r.config.SendOnly {
 		r.answer(f, ken.Connected, ken.Nack)
 	}
 }
 
-// consume takes an acknowledged frame in its turn, and delivers its message if that
-// is now whole. d has what only the caller knows: Prime and Unprimed.
-func (r *kenRules) consume(from *remote, f *ken.Frame, d Delivery) {
-	from.conflict.clear()
+// consume takes an acknowledged frame that the reassembly accepts, and delivers its
+// message if that is now whole. d has what only the caller knows: Prime and Unprimed.
+func (r *kenRules) consume(e *engine, from *remote, f *ken.Frame, d Delivery) {
+	from.conflict = 0
 	from.counts = from.counts || f.Seq.Int() > 1
 	if isNoMessage(f) {
 		return
 	}
-	accepted := from.message.accepts(f)
-	if !accepted || f.Part <= 1 && from.message.inProgress() {
-		r.stats.Incomplete++ // the sender gave up on a message
-	}
-	if !accepted {
-		return
+	if f.Part <= 1 && from.message.inProgress() {
+		e.stats.Incomplete++ // the sender gave up on a message
 	}
 	if m, whole := from.message.add(f); whole {
 		m.Prime = d.Prime
 		d.Message, d.Acknowledged, d.Seq = m, true, f.Seq.Int()
-		r.deliver(d)
+		e.deliver(d)
 	}
 }
 
 // damaged answers "checksum error", if Config.ReportDamage asks for that. Only a request
 // gets it, so two ends that cannot read each other do not go on for ever.
-func (r *kenRules) damaged(d *framers.Damage) {
+func (r *kenRules) damaged(e *engine, d *framers.Damage) {
 	if !r.config.ReportDamage || d.Kind != framers.Checksum || r.config.SendOnly {
 		return
 	}
 	f, ok := r.profile.DamagedRequest(d.Wire)
 	addresses := r.addresses // a copy, since a damaged frame must decide nothing
-	if ok && addresses.audienceOf(&f, r.spoke, r.hasSent()) == forUs {
+	if ok && addresses.audienceOf(&f, e.spoke, e.hasSent()) == forUs {
 		f.Check = r.lastCheck
 		r.answer(&f, 0, ken.ChecksumError)
 	}

@@ -34,10 +34,9 @@ type remote struct {
 	heardAt time.Time
 	state   remoteState
 
-	last          lastFrame   // outside a connection
+	stopAndWait               // outside a connection
 	lastBroadcast fingerprint // the latest that asked for an acknowledgement
 	lastBreak     fingerprint // the latest with data, which a duplicate must not deliver again
-	conflict      conflict
 	gaps          gapFinder
 	counts        bool // the sender has used a number above 1
 
@@ -48,7 +47,7 @@ type remote struct {
 }
 
 // remoteOf finds or makes the state of f's sender.
-func (r *kenRules) remoteOf(f *ken.Frame, now time.Time) *remote {
+func (r *kenRules) remoteOf(s *sender, f *ken.Frame) *remote {
 	pair := r.addresses.pairOf(f)
 	from := r.remotes[pair]
 	if from == nil {
@@ -58,7 +57,7 @@ func (r *kenRules) remoteOf(f *ken.Frame, now time.Time) *remote {
 		from = new(remote)
 		r.remotes[pair] = from
 	}
-	from.heardAt = now
+	from.heardAt = s.now
 	return from
 }
 
@@ -103,7 +102,7 @@ func (from *remote) believes(f *ken.Frame, content fingerprint) bool {
 		return true
 	}
 	neverCounts := !from.counts && f.Seq.Int() <= 1
-	return neverCounts || from.conflict.confirmedBy(content)
+	return neverCounts || from.cameTwice(content)
 }
 
 // unfinished counts the messages that have begun to arrive, and are not delivered.
@@ -152,11 +151,12 @@ func (m *reassembly) add(f *ken.Frame) (_ Message, whole bool) {
 	if f.Parts <= 1 {
 		return messageOf(f), true
 	}
-	joined := m.message.Payload
 	if f.Part <= 1 {
-		m.message, joined = messageOf(f), joined[:0]
+		buffer := m.message.Payload[:0]
+		m.message = messageOf(f)
+		m.message.Payload = buffer
 	}
-	m.message.Payload = append(joined, f.Payload...)
+	m.message.Payload = append(m.message.Payload, f.Payload...)
 	return m.message, f.Part == f.Parts
 }
 

@@ -3,7 +3,6 @@ package arq
 import (
 	"cmp"
 	"slices"
-	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
 )
@@ -40,12 +39,12 @@ const (
 
 func (r *kenRules) connected() bool { return r.connection != disconnected }
 
-func (r *kenRules) windowSize() int {
+func (r *kenRules) windowSize(configured int) int {
 	switch r.connection {
 	case established:
-		return min(r.config.Window, shortWindow)
+		return min(configured, shortWindow)
 	case establishedWide:
-		return r.config.Window
+		return configured
 	}
 	return 1
 }
@@ -54,10 +53,10 @@ func (r *kenRules) needless(x *exchange) bool {
 	return x.kind == kindConnect && len(x.payload) == 0 && r.connected()
 }
 
-func (r *kenRules) prerequisite(x *exchange) *exchange {
+func (r *kenRules) prerequisite(s *sender, x *exchange) *exchange {
 	if to := cmp.Or(x.header.to, r.addresses.usualPeer); to != r.addresses.peer {
-		r.closeConnection()
-		r.primeAgain()
+		r.closeConnection(s)
+		s.peer.primeAgain()
 		r.partner, r.addresses.peer = nil, to
 	}
 	switch {
@@ -69,67 +68,52 @@ func (r *kenRules) prerequisite(x *exchange) *exchange {
 		return nil
 	case r.config.Connect:
 		return &exchange{kind: kindConnect}
-	case r.peerMayDropNext() && !r.config.NoPrime:
-		return &exchange{kind: kindPrime}
 	}
-	return nil
+	return s.primeFor(x)
 }
 
-// peerMayDropNext reports whether, outside a connection, the peer could take our
-// next number for a duplicate.
-func (r *kenRules) peerMayDropNext() bool { return r.numbered() && r.peer.mayHold(r.sequence.next) }
-
-func (r *kenRules) beginSegment(x *exchange) int {
+func (r *kenRules) beginSegment(s *sender, x *exchange) int {
 	r.attempt = kenAttempt{}
 	switch x.kind {
 	case kindMessage:
 		if x.segments == 0 {
 			x.connected = r.connected()
-			x.unprovable = !x.connected && !x.unanswered && r.peerMayDropNext()
+			x.setsNumber = r.numbered() && !x.connected && !x.unanswered
 		}
-		return r.sequence.take()
+		return s.sequence.take()
 	case kindConnect:
-		r.closeConnection()
+		r.closeConnection(s)
 		// The peer may have accepted a request of ours that we gave up on. With the same
 		// number, this one does not reset that connection a second time.
-		if r.askSeq != r.sequence.previous() || len(x.payload) > 0 {
-			r.askSeq = r.sequence.take()
+		if r.askSeq != s.sequence.previous() || len(x.payload) > 0 {
+			r.askSeq = s.sequence.take()
 		}
 		return r.askSeq
 	case kindDisconnect:
-		r.closeConnection()
-		return r.sequence.take()
+		r.closeConnection(s)
+		return s.sequence.take()
 	}
 	// A prime or a ping. To firmware it is a duplicate, or at worst an empty message,
 	// and either way the next message's number is new.
-	return r.sequence.previous()
+	x.setsNumber = r.numbered() && (x.kind == kindPrime || x.kind == kindPing && !r.hasPingFlag())
+	return s.sequence.previous()
 }
 
-func (r *kenRules) acknowledged(seg *segment, _ time.Time) {
+func (r *kenRules) acknowledged(s *sender, seg *segment) {
 	switch x := seg.exchange; {
 	case x.connected && seg.seq > shortNumbers.last():
 		r.connection = establishedWide
 	case x.connected:
 		r.connection = max(r.connection, established)
-	case r.setsPeersNumber(x):
-		r.peer.acknowledged(seg.seq)
 	case x.kind == kindDisconnect && x.isPrerequisite():
-		r.cleared = r.awaitingPrerequisite()
+		r.cleared = s.awaitingPrerequisite()
 	}
 }
 
-func (r *kenRules) abandoned(seg *segment) {
-	switch x := seg.exchange; {
-	case x.connected:
-		r.closeConnection() // the peer would wait for this number for ever
-	case r.setsPeersNumber(x):
-		r.peer.abandoned(seg.seq)
+func (r *kenRules) abandoned(s *sender, seg *segment) {
+	if seg.exchange.connected {
+		r.closeConnection(s) // the peer would wait for this number for ever
 	}
-}
-
-// setsPeersNumber reports whether x travels as numbered data outside a connection.
-func (r *kenRules) setsPeersNumber(x *exchange) bool {
-	return x.kind == kindMessage || x.kind == kindPrime || x.kind == kindPing && !r.hasPingFlag()
 }
 
 func (r *kenRules) hasPingFlag() bool { return r.profile.Carries(ken.Frame{Ping: true}) }
@@ -137,29 +121,14 @@ func (r *kenRules) hasPingFlag() bool { return r.profile.Carries(ken.Frame{Ping:
 func (r *kenRules) openConnection() { r.connection, r.askSeq, r.reconnecting = synchronising, 0, false }
 
 // closeConnection ends both halves of our connection, without a word to the peer.
-func (r *kenRules) closeConnection() {
+func (r *kenRules) closeConnection(s *sender) {
 	if r.connected() {
 		r.connection, r.reconnecting = disconnected, true
-		r.epoch++
-		r.peer.forget()
+		s.epoch++
+		s.peer.forget()
 	}
 	if r.partner != nil {
 		r.partner.closeConnection()
-	}
-}
-
-// restored primes again: somebody else may have talked to the peer meanwhile.
-func (r *kenRules) restored() { r.primeAgain() }
-
-func (r *kenRules) disowned(seg *segment) {
-	r.abandoned(seg)
-	r.primeAgain()
-}
-
-// primeAgain has the next message outside a connection primed, if priming is on.
-func (r *kenRules) primeAgain() {
-	if !r.config.NoPrime {
-		r.peer.forget()
 	}
 }
 
@@ -173,26 +142,26 @@ func (r *kenRules) farewell() *exchange {
 // echoed gives a frame another number, where any will do. Two ends that start together
 // send the very same prime or request 1 time in 14, and the same ping always. This
 // parts them without the wait for a timeout.
-func (r *kenRules) echoed(seg *segment) {
+func (r *kenRules) echoed(s *sender, seg *segment) {
 	mayBePeers := r.numbered() && !r.addresses.showDirection()
 	if !mayBePeers || seg.state == settled || r.attempt.renumbered >= maxEchoRenumbers {
 		return
 	}
-	random := r.sequence.random(r.timer.random)
+	random := s.sequence.random(s.timer.random)
 	switch x := seg.exchange; {
 	case x.kind == kindPrime || x.kind == kindConnect && len(x.payload) == 0:
-		r.sequence.next = random
-		r.renumberAttempt(seg)
+		s.sequence.next = random
+		r.renumberAttempt(s, seg)
 	case x.kind == kindPing && r.hasPingFlag():
 		r.attempt.renumbered++
-		r.renumber(seg, random)
+		s.renumber(seg, random)
 	}
 }
 
 // renumberAttempt has the prime or request under way sent again with the next number.
-func (r *kenRules) renumberAttempt(seg *segment) {
+func (r *kenRules) renumberAttempt(s *sender, seg *segment) {
 	r.attempt.renumbered++
-	r.renumber(seg, r.sequence.take())
+	s.renumber(seg, s.sequence.take())
 	if seg.exchange.kind == kindConnect {
 		r.askSeq = seg.seq
 	}
@@ -220,15 +189,15 @@ func (r *kenRules) encode(seg *segment) ken.Frame {
 		f.Conn = ken.Connected
 	}
 	given := seg.exchange.header
-	f.ErrCtl, f.Payload, f.Flag, f.Data = ken.Request, seg.payload, given.flag, cmp.Or(given.data, r.dataType(seg.payload))
+	f.ErrCtl, f.Payload, f.Flag, f.Data = ken.Request, seg.payload(), given.flag, cmp.Or(given.data, r.dataType(seg.payload()))
 	if r.config.NoErrorControl {
 		f.ErrCtl = 0
 	}
 	if r.numbered() {
 		f.Seq = ken.N(seg.seq)
 	}
-	if seg.parts > 1 {
-		f.Part, f.Parts = uint8(seg.part), uint8(seg.parts)
+	if parts := len(seg.exchange.pieces); parts > 1 {
+		f.Part, f.Parts = uint8(seg.part), uint8(parts)
 	}
 	return f
 }

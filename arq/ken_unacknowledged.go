@@ -15,58 +15,58 @@ var errEndedMidMessage = errors.New("the link ended before a message that had be
 
 // receiveBroadcast takes a frame for every node, which nobody answers. A sender that
 // asks for an acknowledgement all the same gets none, and so retransmits.
-func (r *kenRules) receiveBroadcast(f *ken.Frame, now time.Time) {
+func (r *kenRules) receiveBroadcast(e *engine, f *ken.Frame) {
 	if f.ErrCtl == ken.Request && f.Seq.Int() != 0 {
-		from, content := r.remoteOf(f, now), contentOf(f).with(f.Seq.Int())
+		from, content := r.remoteOf(e.sender, f), contentOf(f).with(f.Seq.Int())
 		if from.lastBroadcast == content {
-			r.stats.Duplicates++
+			e.stats.Duplicates++
 			return
 		}
 		from.lastBroadcast = content
 	}
-	r.receiveUnacknowledged(f, now)
+	r.receiveUnacknowledged(e, f)
 }
 
 // receiveUnacknowledged takes data that gets no acknowledgement.
-func (r *kenRules) receiveUnacknowledged(f *ken.Frame, now time.Time) {
+func (r *kenRules) receiveUnacknowledged(e *engine, f *ken.Frame) {
 	if isEmpty(f) {
 		return
 	}
 	if !hasVerdict(f) {
-		r.heardInstead.add("data that is no acknowledgement, so the peer may not use error control")
+		e.heardInstead.add("data that is no acknowledgement, so the peer may not use error control")
 	}
 	from := r.remotes[r.addresses.pairOf(f)]
 	if r.config.Accept != nil && (from == nil || !from.connected()) {
-		r.stats.Dropped++
+		e.stats.Dropped++
 		return
 	}
 	if f.Part > 0 && f.Parts != 1 {
-		r.looseEnd = now.Add(looseTimeout + time.Millisecond)
+		r.looseEnd = e.now.Add(looseTimeout + time.Millisecond)
 	}
-	r.deliverLoose(r.loose.Add(*f, now), now)
+	r.deliverLoose(e, r.loose.Add(*f, e.now))
 }
 
-func (r *kenRules) deliverLoose(messages []ken.Message, now time.Time) {
+func (r *kenRules) deliverLoose(e *engine, messages []ken.Message) {
 	for _, m := range messages {
 		if len(m.Missing) == 0 {
-			r.deliver(Delivery{Message: messageOf(&m.Frame)})
+			e.deliver(Delivery{Message: messageOf(&m.Frame)})
 			continue
 		}
-		r.stats.Incomplete++
-		r.notice(fmt.Errorf("dropped an unacknowledged message that lacks sub-frames %v", m.Missing), now)
+		e.stats.Incomplete++
+		e.notice(fmt.Errorf("dropped an unacknowledged message that lacks sub-frames %v", m.Missing))
 	}
 }
 
-func (r *kenRules) expire(now time.Time, inputOver bool) time.Time {
-	if !r.looseEnd.IsZero() && (inputOver || !now.Before(r.looseEnd)) {
+func (r *kenRules) expire(e *engine, inputOver bool) time.Time {
+	if !r.looseEnd.IsZero() && (inputOver || !e.now.Before(r.looseEnd)) {
 		r.looseEnd = time.Time{}
-		r.deliverLoose(r.loose.Flush(), now)
+		r.deliverLoose(e, r.loose.Flush())
 	}
 	if inputOver {
 		for _, from := range r.remotes {
 			if lost := from.unfinished(); lost > 0 {
-				r.stats.Incomplete += int64(lost)
-				r.notice(errEndedMidMessage, now)
+				e.stats.Incomplete += int64(lost)
+				e.notice(errEndedMidMessage)
 			}
 		}
 	}

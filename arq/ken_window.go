@@ -1,10 +1,6 @@
 package arq
 
-import (
-	"time"
-
-	"github.com/framewire-go/framewire/framers/ken"
-)
+import "github.com/framewire-go/framewire/framers/ken"
 
 // KEN-A's numbers run to 127, but a peer's may return to 1 after 14: it is KEN-B or
 // KEN-C beyond a router, or firmware with only the one-byte form. Nothing on the wire
@@ -29,19 +25,6 @@ type receiveWindow struct {
 	early    map[int]ken.Frame             // held for an earlier frame, and not yet acknowledged
 }
 
-// arrival is what a data frame in a connection turns out to be.
-type arrival uint8
-
-const (
-	arrivalInTurn     arrival = iota // it is the expected one
-	arrivalEarly                     // it is ahead of that, within our window
-	arrivalHeld                      // it is an early one that we hold already
-	arrivalTooEarly                  // it is further ahead: the sender's window is wider than ours
-	arrivalDuplicate                 // we have taken it already
-	arrivalConflict                  // its number is behind, and we took other content with that number
-	arrivalOutOfRange                // its number is above MaxSeq
-)
-
 // position is where a frame stands in a receiveWindow.
 type position struct {
 	arrival  arrival
@@ -52,7 +35,7 @@ type position struct {
 // locate classifies a frame. It changes nothing.
 func (r *kenRules) locate(from *remote, seq int, content fingerprint) position {
 	w := &from.window
-	p := position{numbers: r.sequence.seqRange, expected: w.expected}
+	p := position{numbers: r.numbers, expected: w.expected}
 	if r.mayWrap || !r.numbered() {
 		p.numbers, p.expected = from.guessNumbers(seq, content)
 	}
@@ -103,12 +86,12 @@ func (w *receiveWindow) take(seq int, content fingerprint, p position) {
 }
 
 // receiveInWindow serves a numbered data frame of a connection.
-func (r *kenRules) receiveInWindow(from *remote, f *ken.Frame, now time.Time) {
+func (r *kenRules) receiveInWindow(e *engine, from *remote, f *ken.Frame) {
 	seq, content := f.Seq.Int(), contentOf(f)
 	p := r.locate(from, seq, content)
 	askedAgain := from.state == remoteAskedAgain
 	if p.arrival == arrivalConflict && !askedAgain && !from.believes(f, content) {
-		r.stats.Dropped++
+		e.stats.Dropped++
 		return
 	}
 	if r.showsRestart(p.arrival, askedAgain) {
@@ -118,19 +101,19 @@ func (r *kenRules) receiveInWindow(from *remote, f *ken.Frame, now time.Time) {
 
 	switch p.arrival {
 	case arrivalInTurn:
-		r.takeInTurn(from, f, content, p, now)
+		r.takeInTurn(e, from, f, content, p)
 	case arrivalEarly:
-		r.takeEarly(from, f, content, p)
+		r.takeEarly(e, from, f, content, p)
 	case arrivalHeld, arrivalTooEarly:
 		// A sender that repeats a held frame may not know that answer. "Busy" tells it too
 		// that an earlier frame is missing.
-		r.answerBusy(f)
+		r.answerBusy(e.sender, f)
 	case arrivalDuplicate:
-		r.acknowledgeDuplicate(from, f, now)
+		r.acknowledgeDuplicate(e, from, f)
 	case arrivalOutOfRange:
 		r.answer(f, 0, ken.Discontinue)
 	case arrivalConflict: // it is too late to deliver it in order: the two ends disagree
-		r.dropConnection(from, now)
+		r.dropConnection(e, from)
 		r.answer(f, ken.Rejected, ken.Nack)
 	}
 }
@@ -152,8 +135,8 @@ func (r *kenRules) showsRestart(a arrival, askedAgain bool) bool {
 }
 
 // takeInTurn delivers f, and the early frames that were waiting for it.
-func (r *kenRules) takeInTurn(from *remote, f *ken.Frame, content fingerprint, p position, now time.Time) {
-	if !r.acknowledgeIfRoom(from, f, now) {
+func (r *kenRules) takeInTurn(e *engine, from *remote, f *ken.Frame, content fingerprint, p position) {
+	if !r.acknowledgeIfRoom(e, from, f) {
 		return
 	}
 	w := &from.window
@@ -161,22 +144,22 @@ func (r *kenRules) takeInTurn(from *remote, f *ken.Frame, content fingerprint, p
 	from.state = remoteConfirmed
 	for next := *f; ; {
 		w.expected = p.numbers.after(next.Seq.Int())
-		r.consume(from, &next, Delivery{})
+		r.consume(e, from, &next, Delivery{})
 		var held bool
 		next, held = w.early[w.expected]
 		delete(w.early, w.expected)
 		if !held || !from.message.accepts(&next) { // which is refused when it comes again
 			return
 		}
-		r.acknowledge(&next, now) // the queue has room for a window beyond its limit
+		r.acknowledge(e, &next) // the queue has room for a window beyond its limit
 	}
 }
 
 // takeEarly keeps f until its turn. It is not acknowledged before then, since a reset
 // would lose it. The answer "held" only spares the sender a retransmission.
-func (r *kenRules) takeEarly(from *remote, f *ken.Frame, content fingerprint, p position) {
-	if !r.hasRoom() {
-		r.answerBusy(f)
+func (r *kenRules) takeEarly(e *engine, from *remote, f *ken.Frame, content fingerprint, p position) {
+	if !e.hasRoom() {
+		r.answerBusy(e.sender, f)
 		return
 	}
 	w := &from.window

@@ -74,8 +74,8 @@ func TestShortRunsBesideATalkativeBoard(t *testing.T) {
 		cfg arq.Config
 		end func(*testing.T, *arq.Conn) []string
 	}{
-		"sends only": {arq.Config{SendOnly: true}, func(t *testing.T, c *arq.Conn) []string { _ = c.Shutdown(bg); return nil }},
-		"closes":     {arq.Config{}, func(t *testing.T, c *arq.Conn) []string { _ = c.Close(); return readAll(c) }},
+		"sends only": {arq.Config{SendOnly: true}, func(_ *testing.T, c *arq.Conn) []string { _ = c.Shutdown(bg); return nil }},
+		"closes":     {arq.Config{}, func(_ *testing.T, c *arq.Conn) []string { _ = c.Close(); return readAll(c) }},
 		"shuts down with a full queue": {arq.Config{Queue: 2}, func(t *testing.T, c *arq.Conn) []string {
 			_ = c.Shutdown(within(t, 200*time.Millisecond))
 			return readAll(c)

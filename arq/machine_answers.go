@@ -28,6 +28,9 @@ type queuedAnswer[F any] struct {
 	queuedAt     time.Time // zero until stamp
 }
 
+// queue is for the rules, which embed an answerQueue.
+func (q *answerQueue[F]) queue() *answerQueue[F] { return q }
+
 func (q *answerQueue[F]) push(frame F) { q.add(queuedAnswer[F]{frame: frame}) }
 
 func (q *answerQueue[F]) pushAfterData(frame F) {

@@ -61,7 +61,7 @@ type world[F any] struct {
 	modelCase
 	t      *testing.T
 	random *rand.Rand
-	create func(*rand.Rand, time.Time) *machine[F]
+	create func(seed uint64) *machine[F]
 	tick   int
 	loss   float64
 	states map[string]bool
@@ -122,7 +122,8 @@ func (n *node[F]) connection() connectionState {
 }
 
 func (n *node[F]) boot() {
-	n.core = n.create(n.random, n.now())
+	n.core = n.create(n.random.Uint64())
+	n.core.now = n.now()
 	n.core.app, n.data, n.answer = n, nil, nil
 	n.life++
 }
@@ -199,23 +200,24 @@ func (n *node[F]) transmit(f F) {
 
 // step does what the driver does.
 func (n *node[F]) step() {
-	n.core.tick(n.now())
+	n.core.tick()
 	if n.answer == nil {
-		if f, ok := n.core.nextAnswer(n.now()); ok {
+		if f, ok := n.core.nextAnswer(); ok {
 			n.answer = &f
 		}
 	}
 	if n.answer == nil && n.core.answers.empty() {
-		if f, ok := n.core.nextData(n.now()); ok {
+		if f, ok := n.core.nextData(); ok {
 			n.data = &f
 		}
 	}
 }
 
 func (n *node[F]) run() {
+	n.core.now = n.now()
 	for len(n.incoming) > 0 && n.incoming[0].at <= n.tick {
 		if n.tick >= n.bootAt {
-			n.core.receive(n.incoming[0].frame, n.now())
+			n.core.receive(n.incoming[0].frame)
 			n.step()
 		}
 		n.incoming = n.incoming[1:]
@@ -227,11 +229,11 @@ func (n *node[F]) run() {
 			n.transmit(*n.answer)
 			n.answer = nil
 		case n.data != nil && (n.core.writeObsolete() && n.chance(0.3) || n.chance(n.loss/10)):
-			n.core.dataWritten(*n.data, stream.ErrNotSent, n.now())
+			n.core.dataWritten(*n.data, stream.ErrNotSent)
 			n.data = nil
 		case n.data != nil && n.chance(0.3):
 			n.transmit(*n.data)
-			n.core.dataWritten(*n.data, nil, n.now())
+			n.core.dataWritten(*n.data, nil)
 			n.data = nil
 		}
 	}
@@ -289,7 +291,7 @@ func (w *world[F]) play() {
 	}
 }
 
-func playAll[F any](t *testing.T, c modelCase, create func(*rand.Rand, time.Time) *machine[F]) {
+func playAll[F any](t *testing.T, c modelCase, create func(seed uint64) *machine[F]) {
 	t.Run(c.name, func(t *testing.T) {
 		states, seed := map[string]bool{}, 0
 		defer func() { t.Logf("stopped at seed %d; restarted in %d states", seed, len(states)) }()
@@ -304,7 +306,8 @@ func playAll[F any](t *testing.T, c modelCase, create func(*rand.Rand, time.Time
 }
 
 func TestRestartInEveryState(t *testing.T) {
-	tuned := func(cfg Config) Config {
+	tuned := func(cfg Config, seed uint64) Config {
+		cfg.Seed = seed
 		cfg.Timeout, cfg.MaxTimeout, cfg.Retries = 100*time.Millisecond, 200*time.Millisecond, 3
 		return cfg
 	}
@@ -316,9 +319,9 @@ func TestRestartInEveryState(t *testing.T) {
 		{"ken window 7", Config{Connect: true, Window: 7}, true},
 		{"ken window 7 without restarts", Config{Connect: true, Window: 7}, false},
 	} {
-		playAll(t, c, func(random *rand.Rand, now time.Time) *machine[ken.Frame] {
+		playAll(t, c, func(seed uint64) *machine[ken.Frame] {
 			info := stream.Info{Limits: framers.Limits{Protocol: "ken-c", Payload: 4, Seq: 14, Parts: 15}}
-			m, _, err := newKEN(tuned(c.cfg), info, nil, random, now)
+			m, err := newKEN(tuned(c.cfg, seed), info, nil)
 			require.NoError(t, err)
 			return m
 		})
@@ -328,8 +331,8 @@ func TestRestartInEveryState(t *testing.T) {
 		{"ace primed", Config{Prime: true}, true},
 		{"ace strict", Config{Prime: true, Strict: true}, true},
 	} {
-		playAll(t, c, func(random *rand.Rand, now time.Time) *machine[ace.Frame] {
-			m, _, err := newACE(tuned(c.cfg), stream.Info{Limits: framers.Limits{Payload: 8}}, random, now)
+		playAll(t, c, func(seed uint64) *machine[ace.Frame] {
+			m, err := newACE(tuned(c.cfg, seed), stream.Info{Limits: framers.Limits{Payload: 8}})
 			require.NoError(t, err)
 			return m
 		})

@@ -3,7 +3,6 @@ package arq
 import (
 	"errors"
 	"fmt"
-	"time"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
@@ -31,7 +30,7 @@ func Packets(link stream.Link[[]byte], config Config) *Conn {
 	}
 	info := stream.InfoOf(link)
 	if info.TextOnly {
-		return start(link, nil, info, badConfig(info.Protocol+" is a framing for text, and cannot carry KEN-C's binary header and CRC"))
+		return start(link, nil, badConfig(info.Protocol+" is a framing for text, and cannot carry KEN-C's binary header and CRC"))
 	}
 	framer := kenc.Framer{Check: ken.CRC16}
 	if info.Payload > 0 && info.Payload < framer.Limits().Frame {
@@ -45,7 +44,7 @@ func Packets(link stream.Link[[]byte], config Config) *Conn {
 	decoder, err := accepted.NewDecoder()
 	if err != nil || framer.Limits().Payload < 1 {
 		err = badConfig(fmt.Sprintf("a packet of %d bytes has no room for a message beside KEN-C's header and CRC", info.Payload))
-		return start(link, nil, info, err)
+		return start(link, nil, err)
 	}
 
 	frames := stream.Map(link, stream.Codec[[]byte, ken.Frame]{
@@ -57,8 +56,8 @@ func Packets(link stream.Link[[]byte], config Config) *Conn {
 	info.Limits = framer.Limits()
 	info.Overhead += overhead
 	info.Frame += overhead
-	m, info, err := newKEN(config, info, nil, newRandom(config.Seed), time.Now())
-	return start[ken.Frame](frames, m, info, err)
+	m, err := newKEN(config, info, nil)
+	return start[ken.Frame](frames, m, err)
 }
 
 var errNotOneFrame = errors.New("the packet is not one whole KEN-C frame")

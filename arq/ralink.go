@@ -78,8 +78,8 @@ type RALinkConn struct {
 	mu         sync.Mutex
 	stats      RALinkStats
 	err        error
-	needSync   bool
-	syncing    bool      // the synchronising frame is with the link
+	needSync   bool // unless a synchronising frame has gone since lostAt
+	lostAt     time.Time
 	syncedAt   time.Time // when the link last took one
 	damagedAt  time.Time // when the link last reported damage
 	doubtUntil time.Time // a request that the peer has objected to may be answered until then
@@ -160,12 +160,8 @@ func (c *RALinkConn) end(err error) {
 // one has gone since lostAt or is going. A write waits for the connection, so a
 // first peer gets the frame that was sent on opening.
 func (c *RALinkConn) resync(lostAt time.Time) {
-	var need bool
-	c.update(func() {
-		need = !c.cfg.NoSync && !c.syncing && !c.syncedAt.After(lostAt)
-		c.needSync = c.needSync || need
-	})
-	if need {
+	if !c.cfg.NoSync {
+		c.update(func() { c.needSync, c.lostAt = true, later(c.lostAt, lostAt) })
 		c.enqueue(ralink.NoError)
 	}
 }
@@ -208,20 +204,12 @@ func (c *RALinkConn) inTurn(ctx context.Context, send func() error) error {
 		return notSent(ctx.Err())
 	}
 	var need bool
-	c.update(func() { need, c.syncing, c.needSync = c.needSync, c.needSync, false })
+	c.update(func() { need = c.needSync && !c.syncedAt.After(c.lostAt) })
 	if need {
-		err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error})
-		c.update(func() {
-			c.syncing = false
-			if err != nil {
-				c.needSync = true
-			} else {
-				c.syncedAt = time.Now()
-			}
-		})
-		if err != nil {
+		if err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error}); err != nil {
 			return notSent(err)
 		}
+		c.update(func() { c.needSync, c.syncedAt = false, time.Now() })
 	}
 	return send()
 }
@@ -252,7 +240,7 @@ func (c *RALinkConn) Send(ctx context.Context, message []byte) error {
 // Sync sends an error frame with code 0. RA-Link has no start mark, so this keeps
 // noise on an idle line from spoiling the next frame.
 func (c *RALinkConn) Sync(ctx context.Context) error {
-	c.update(func() { c.needSync = true })
+	c.update(func() { c.needSync, c.lostAt = true, time.Now() })
 	return c.inTurn(ctx, func() error { return nil })
 }
 

@@ -95,7 +95,9 @@ func (c *RALinkConn) dataTimedOut(announcedAt time.Time) {
 	if cameDamaged {
 		return
 	}
-	damage := &framers.Damage{Kind: framers.Truncated, Code: uint8(ralink.InvalidLength), Detail: "no data frame followed a length frame", Time: announcedAt}
+	damage := &framers.Damage{
+		Kind: framers.Truncated, Code: uint8(ralink.InvalidLength), Detail: "no data frame followed a length frame", Time: announcedAt,
+	}
 	if !c.cfg.NoErrors {
 		c.enqueue(ralink.InvalidLength)
 	}

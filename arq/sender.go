@@ -13,6 +13,7 @@ import (
 //
 //	sender.go           takes exchanges from the queue, and puts segments on the line
 //	sender_answers.go   what the peer's answers do to them
+//	sender_throttle.go  how a busy peer narrows the window
 //	sender_timeouts.go  what silence does
 //	sender_outcomes.go  what their senders are told
 type sender struct {
@@ -21,14 +22,15 @@ type sender struct {
 	rules      senderRules
 	timer      timer
 	sequence   sequence
-	maxSegment int // payload bytes in a frame
+	maxSegment int       // payload bytes in a frame
+	now        time.Time // the caller sets it before each call
 
-	// goBackN says that the peer ignores a frame that comes out of turn, so after a
-	// timeout only the oldest is worth retransmitting.
+	// goBackN says that the peer ignores a frame that comes out of turn, and cannot be
+	// told to skip a number. So after a timeout only the oldest is worth retransmitting,
+	// and a segment is retransmitted even when its sender has stopped waiting.
 	goBackN bool
-	// finishCancelled says that the peer cannot be told to skip a number, so a
-	// segment is retransmitted even when its sender has stopped waiting.
-	finishCancelled bool
+	peer    peerMemory
+	fatal   error // why the Conn must end, if a reason has been found
 
 	input inputState
 
@@ -70,16 +72,22 @@ type senderRules interface {
 	// needless reports whether x has nothing to do, and so succeeds at once.
 	needless(x *exchange) bool
 	// prerequisite returns the exchange that must succeed before x begins, if any.
-	prerequisite(x *exchange) *exchange
+	prerequisite(s *sender, x *exchange) *exchange
 	// beginSegment hears that x's next segment is being made, and returns its number.
-	beginSegment(x *exchange) (seq int)
+	beginSegment(s *sender, x *exchange) (seq int)
 	// windowSize returns how many segments may be in flight at present.
-	windowSize() int
+	windowSize(configured int) int
 	// acknowledged and abandoned hear how a segment ended.
-	acknowledged(seg *segment, now time.Time)
-	abandoned(seg *segment)
-	// disowned hears that a segment's acknowledgement was false.
-	disowned(seg *segment)
+	acknowledged(s *sender, seg *segment)
+	abandoned(s *sender, seg *segment)
+}
+
+// primeFor returns a prime, if the peer could take x's number for a duplicate.
+func (s *sender) primeFor(x *exchange) *exchange {
+	if x.kind == kindMessage && s.peer.primes && s.peer.mayHold(s.sequence.next) {
+		return &exchange{kind: kindPrime}
+	}
+	return nil
 }
 
 // submit queues x. A query goes ahead of the messages that have not begun.
@@ -115,12 +123,14 @@ func (s *sender) awaitingPrerequisite() *exchange {
 	return nil
 }
 
+func (s *sender) hasSent() bool { return s.writes > 0 }
+
 func (s *sender) idle() bool { return len(s.queue) == 0 && len(s.window) == 0 && s.writing == nil }
 
 // windowUnwanted reports whether the window holds only segments whose senders have
 // all been cancelled.
 func (s *sender) windowUnwanted() bool {
-	if len(s.window) == 0 || s.finishCancelled {
+	if len(s.window) == 0 || s.goBackN {
 		return false
 	}
 	for _, seg := range s.window {
@@ -156,23 +166,22 @@ func (s *sender) nextReady() *segment {
 
 // startWrite returns the segment to write now, if any: a retransmission, or else a
 // new one. The caller must call finishWrite before it gets another.
-func (s *sender) startWrite(now time.Time) *segment {
-	if s.writing != nil || s.input != inputCurrent || now.Before(s.writableAt()) || s.windowUnwanted() {
+func (s *sender) startWrite() *segment {
+	if s.writing != nil || s.input != inputCurrent || s.now.Before(s.writableAt()) || s.windowUnwanted() {
 		return nil
 	}
 	seg := s.nextReady()
 	if seg == nil {
-		seg = s.admit(now)
+		seg = s.admit()
 	}
-	if seg == nil || now.Before(s.writableAt()) { // which a new segment may have changed
+	if seg == nil || s.now.Before(s.writableAt()) { // which a new segment may have changed
 		return nil
 	}
-	if seg.latestWrite != 0 {
+	if seg.latest.write != 0 {
 		s.stats.Resent++
 	}
 	s.writes++
-	seg.state, seg.crossed, seg.echoed = writing, false, false
-	seg.latestWrite, seg.writtenAt, seg.leftEarliest = s.writes, now, time.Time{}
+	seg.state, seg.latest = writing, transmission{write: s.writes, writtenAt: s.now}
 	seg.tries++
 	seg.copies++
 	if seg.firstOpenWrite == 0 {
@@ -201,13 +210,13 @@ func (s *sender) lateAnswerWouldMatch() bool {
 }
 
 // admit adds the next new segment to the window, if there is one and it has room.
-func (s *sender) admit(now time.Time) *segment {
+func (s *sender) admit() *segment {
 	x := s.nextExchange()
 	if x == nil {
 		return nil
 	}
 	seg := s.cutSegment(x)
-	seg.firstWrittenAt = now
+	seg.firstWrittenAt = s.now
 	if len(s.window) == 0 {
 		s.timeoutsInARow = 0
 		s.heardInstead.clear()
@@ -230,7 +239,7 @@ func (s *sender) nextExchange() *exchange {
 			continue
 		}
 		if x.segments == 0 {
-			if first := s.rules.prerequisite(x); first != nil {
+			if first := s.rules.prerequisite(s, x); first != nil {
 				return first
 			}
 		}
@@ -248,7 +257,7 @@ func (s *sender) hasRoomFor(x *exchange) bool {
 	case x.header.to != s.window[0].exchange.header.to:
 		return false
 	}
-	return len(s.window) < s.rules.windowSize() && s.throttle.allows(len(s.window)) && s.oldest(deferred) == nil
+	return len(s.window) < s.rules.windowSize(s.config.Window) && s.throttle.allows(len(s.window)) && s.oldest(deferred) == nil
 }
 
 // chainBroken returns why x must not follow the earlier messages of its chain.
@@ -265,13 +274,12 @@ func (s *sender) chainBroken(x *exchange) error {
 
 // cutSegment makes x's next segment, and takes x off the queue with its last.
 func (s *sender) cutSegment(x *exchange) *segment {
-	seg := &segment{exchange: x, payload: x.payload, seq: s.rules.beginSegment(x)}
-	if len(x.pieces) > 0 {
-		seg.payload = x.pieces[x.segments]
+	seg := &segment{exchange: x, part: x.segments + 1, seq: s.rules.beginSegment(s, x)}
+	if seg.part == 1 {
+		x.unprovable = x.kind == kindMessage && x.setsNumber && s.peer.mayHold(seg.seq)
 	}
 	x.segments++
-	seg.part, seg.parts = x.segments, max(len(x.pieces), 1)
-	if seg.part == seg.parts {
+	if seg.isLast() {
 		s.dequeue(x)
 	}
 	return seg
@@ -290,26 +298,26 @@ func (s *sender) writeObsolete() bool {
 
 // finishWrite takes what the link's Send returned for the segment from startWrite,
 // whose frame had size bytes.
-func (s *sender) finishWrite(size int, err error, now time.Time) {
+func (s *sender) finishWrite(size int, err error) {
 	seg, x := s.writing, s.writing.exchange
-	s.writing, seg.size, seg.writeErr = nil, size, err
-	leftLatest := now
+	s.writing, seg.latest.size, seg.latest.err = nil, size, err
+	leftLatest := s.now
 	if neverLeft(err) {
 		seg.copies--
 	} else {
 		x.mayHaveLeft = true
-		seg.leftEarliest, leftLatest = s.timer.wrote(size, seg.writtenAt, now)
+		seg.latest.leftEarliest, leftLatest = s.timer.wrote(size, seg.latest.writtenAt, s.now)
 	}
 
 	switch {
 	case seg.state == writing && x.unanswered && err == nil:
-		s.settle(seg, now)
+		s.settle(seg)
 	case seg.state == writing && x.unanswered && !neverLeft(err):
-		s.abandonWindow(err, now) // a second copy could be delivered twice
+		s.abandonWindow(err) // a second copy could be delivered twice
 	case seg.state == writing:
 		s.awaitAnswer(seg, leftLatest)
-	case seg.acknowledged && seg.copies == 1 && !seg.leftEarliest.IsZero():
-		s.timer.measure(seg, now) // the answer came before the link's Send returned
+	case seg.acknowledged && seg.copies == 1 && !seg.latest.leftEarliest.IsZero():
+		s.timer.measure(seg, s.now) // the answer came before the link's Send returned
 	}
 	seg.afterTimeout = false
 
@@ -332,11 +340,11 @@ func (s *sender) finishWrite(size int, err error, now time.Time) {
 
 // redoWrite is finishWrite for a frame that the encoder refused, and will take in
 // a plainer form. It does not count as a try.
-func (s *sender) redoWrite(now time.Time) {
+func (s *sender) redoWrite() {
 	seg := s.writing
-	s.finishWrite(0, stream.ErrNotSent, now)
+	s.finishWrite(0, stream.ErrNotSent)
 	if seg.state == inFlight && seg.exchange.state == pending {
-		seg.state, seg.tries, seg.latestWrite = ready, 0, 0
+		seg.state, seg.tries, seg.latest.write = ready, 0, 0
 	}
 }
 
@@ -345,7 +353,7 @@ func (s *sender) redoWrite(now time.Time) {
 func (s *sender) renumber(seg *segment, seq int) {
 	seg.seq, seg.state = seq, ready
 	seg.tries--
-	seg.latestWrite, seg.firstOpenWrite = 0, 0
+	seg.latest.write, seg.firstOpenWrite = 0, 0
 }
 
 // neverLeft reports whether a link's error shows that no byte of the frame left.

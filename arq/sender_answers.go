@@ -33,49 +33,52 @@ func (s *sender) underWay(kind exchangeKind) *segment {
 }
 
 // noteAnswer does what every answer to seg calls for, whatever it says.
-func (s *sender) noteAnswer(seg *segment, now time.Time) {
+func (s *sender) noteAnswer(seg *segment) {
 	seg.answers++
 	seg.exchange.mayHaveLeft = true
 	s.timeoutsInARow = 0
 	s.heardInstead.clear()
 	s.echo.answered(seg)
-	s.timeAnswer(seg, now)
+	s.timeAnswer(seg)
 
 	// The line keeps order, so a segment that was written before seg and is still
 	// unanswered was lost. It goes again at once: a fast retransmit.
 	lostBefore := seg.firstOpenWrite
 	if s.goBackN { // the peer ignored whatever came while it was waiting for seg
-		lostBefore = seg.latestWrite
+		lostBefore = seg.latest.write
 	}
 	for _, other := range s.window {
-		if other.state == inFlight && other.latestWrite < lostBefore && !s.outOfTries(other) {
+		if other.state == inFlight && other.latest.write < lostBefore && !s.outOfTries(other) {
 			other.state, other.firstOpenWrite = ready, 0
 		}
 	}
 	// The answers to those written after seg may be just behind this one.
 	if len(s.window) > 1 {
-		s.extendDeadlines(now.Add(s.timer.timeout()))
+		s.extendDeadlines(s.now.Add(s.timer.timeout()))
 	}
 }
 
-func (s *sender) onAck(seg *segment, now time.Time) {
-	s.noteAnswer(seg, now)
-	s.settle(seg, now)
+func (s *sender) onAck(seg *segment) {
+	s.noteAnswer(seg)
+	s.settle(seg)
 }
 
 // settle takes seg as acknowledged. A message succeeds only when every segment up to its
 // last is: firmware may acknowledge a frame that it holds, and drop it at a reset.
-func (s *sender) settle(seg *segment, now time.Time) {
+func (s *sender) settle(seg *segment) {
 	seg.state, seg.acknowledged = settled, true
-	seg.exchange.roundTrip = now.Sub(seg.writtenAt)
+	seg.exchange.roundTrip = s.now.Sub(seg.latest.writtenAt)
 	s.busySince = time.Time{}
 	s.throttle.widen(s.config.Window)
-	s.rules.acknowledged(seg, now)
+	if seg.exchange.setsNumber {
+		s.peer.acknowledged(seg.seq)
+	}
+	s.rules.acknowledged(s, seg)
 
 	for len(s.window) > 0 && s.window[0].state == settled {
 		head := s.window[0]
 		s.window = slices.Delete(s.window, 0, 1)
-		if head.part == head.parts {
+		if head.isLast() {
 			s.succeed(head.exchange)
 		}
 		// The peer has taken a frame, so it may have room for those it turned away.
@@ -85,32 +88,32 @@ func (s *sender) settle(seg *segment, now time.Time) {
 			}
 		}
 		if len(s.window) > 0 && s.window[0].state == held { // its acknowledgement is next
-			s.window[0].state, s.window[0].deadline = inFlight, now.Add(s.timer.timeout())
+			s.window[0].state, s.window[0].deadline = inFlight, s.now.Add(s.timer.timeout())
 		}
 	}
 }
 
 // onHeld hears that seg has arrived ahead of an earlier segment. Nothing times it until
 // that one is acknowledged.
-func (s *sender) onHeld(seg *segment, now time.Time) {
+func (s *sender) onHeld(seg *segment) {
 	if seg != s.window[0] && seg.state != held {
-		s.noteAnswer(seg, now)
+		s.noteAnswer(seg)
 		seg.state = held
 	}
 }
 
 // noteNonAck is noteAnswer for an answer that is not an acknowledgement. No earlier
 // copy of seg can be answered after it.
-func (s *sender) noteNonAck(seg *segment, now time.Time) {
-	s.noteAnswer(seg, now)
+func (s *sender) noteNonAck(seg *segment) {
+	s.noteAnswer(seg)
 	seg.firstOpenWrite = 0
 }
 
 // onNack retransmits seg at once, which uses a retry.
-func (s *sender) onNack(seg *segment, now time.Time) {
-	s.noteNonAck(seg, now)
+func (s *sender) onNack(seg *segment) {
+	s.noteNonAck(seg)
 	if s.outOfTries(seg) {
-		s.abandonWindow(errNacked, now)
+		s.abandonWindow(errNacked)
 		return
 	}
 	seg.state = ready
@@ -118,15 +121,15 @@ func (s *sender) onNack(seg *segment, now time.Time) {
 
 // onBusy takes the answer of a peer that is alive and has no room. It uses no retry:
 // seg goes again at once, then after longer and longer pauses, until BusyTimeout.
-func (s *sender) onBusy(seg *segment, now time.Time) {
-	s.noteNonAck(seg, now)
+func (s *sender) onBusy(seg *segment) {
+	s.noteNonAck(seg)
 	s.throttle.narrow(seg, s.window, s.writes)
 	if s.busySince.IsZero() {
-		s.busySince = now
+		s.busySince = s.now
 	}
 	limit := cmp.Or(s.config.BusyTimeout, defaultBusyTimeout)
-	if limit > 0 && now.Sub(s.busySince) >= limit {
-		s.abandonWindow(errBusy, now)
+	if limit > 0 && s.now.Sub(s.busySince) >= limit {
+		s.abandonWindow(errBusy)
 		return
 	}
 	var pause time.Duration
@@ -134,21 +137,21 @@ func (s *sender) onBusy(seg *segment, now time.Time) {
 		pause = min(time.Millisecond<<min(seg.deferrals, 10), longestBusyPause)
 	}
 	seg.deferrals++
-	seg.state, seg.tries, seg.deadline = deferred, 0, now.Add(pause)
+	seg.state, seg.tries, seg.deadline = deferred, 0, s.now.Add(pause)
 }
 
 // onFinalRefusal ends seg's exchange, and all in the window with it, at the peer's word.
-func (s *sender) onFinalRefusal(seg *segment, cause error, now time.Time) {
-	s.noteNonAck(seg, now)
-	s.abandonWindow(cause, now)
+func (s *sender) onFinalRefusal(seg *segment, cause error) {
+	s.noteNonAck(seg)
+	s.abandonWindow(cause)
 }
 
 // onDamageReport hears that the peer could not read a frame. seg is the one that it
 // named, or nil for the longest unanswered. The peer may have heard only noise, so
 // this brings a retransmission forward, but does not count as an answer.
-func (s *sender) onDamageReport(seg *segment, now time.Time) {
+func (s *sender) onDamageReport(seg *segment) {
 	if seg != nil && seg.state == inFlight && s.outOfTries(seg) {
-		s.abandonWindow(errNacked, now)
+		s.abandonWindow(errNacked)
 		return
 	}
 	if seg == nil {
@@ -161,7 +164,7 @@ func (s *sender) onDamageReport(seg *segment, now time.Time) {
 
 func (s *sender) longestUnanswered() (found *segment) {
 	for _, seg := range s.window {
-		if seg.state == inFlight && (found == nil || seg.latestWrite < found.latestWrite) {
+		if seg.state == inFlight && (found == nil || seg.latest.write < found.latest.write) {
 			found = seg
 		}
 	}
@@ -185,7 +188,7 @@ func (s *sender) retransmitNow(seg *segment) {
 // are then acknowledged, we were wrong; see onExtraAnswer.
 func (s *sender) onCrossingData() {
 	for _, seg := range s.window {
-		seg.crossed = true
+		seg.latest.crossed = true
 		if s.peerDropsCrossing && seg.tries == 1 {
 			s.retransmitNow(seg)
 		}
@@ -196,15 +199,15 @@ func (s *sender) onCrossingData() {
 // that was no echo, the peer is sending the same bytes, and ignoring ours in turn. One
 // end must then send twice in a row. So whoever hears the other waits out the other's
 // timeout, and a random delay parts two ends that sent at the same moment.
-func (s *sender) onEcho(seg *segment, now time.Time) {
+func (s *sender) onEcho(seg *segment) {
 	s.stats.Echoes++
 	s.heardInstead.add(clueEcho)
 	if seg == nil || seg.state == settled {
 		return
 	}
-	seg.echoed = true
+	seg.latest.echoed = true
 	s.timer.backOffOnEcho() // as the other end will have
 	if seg.state == inFlight {
-		seg.deadline = later(seg.deadline, now.Add(s.timer.givingWay()))
+		seg.deadline = later(seg.deadline, s.now.Add(s.timer.givingWay()))
 	}
 }

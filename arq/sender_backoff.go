@@ -33,7 +33,7 @@ type extraCopies struct {
 }
 
 // timeAnswer takes the timing of an answer to seg.
-func (s *sender) timeAnswer(seg *segment, now time.Time) {
+func (s *sender) timeAnswer(seg *segment) {
 	// The line keeps order, so no write before the one that is answered can still be.
 	if extra := s.extraCopies; extra.latestWrite != 0 && extra.latestWrite < seg.firstOpenWrite {
 		s.extraCopies = extraCopies{}
@@ -45,40 +45,40 @@ func (s *sender) timeAnswer(seg *segment, now time.Time) {
 	}
 	switch {
 	case seg.copies > seg.answers:
-		s.rememberExtraCopies(seg, now)
+		s.rememberExtraCopies(seg)
 		if s.timer.isUsual(s.extraCopies.sinceLastCopy) {
 			s.timer.endBackoff()
 		}
-	case seg.copies == 1 && seg.answers == 1 && seg.state == inFlight && !seg.leftEarliest.IsZero():
-		s.timer.measure(seg, now)
+	case seg.copies == 1 && seg.answers == 1 && seg.state == inFlight && !seg.latest.leftEarliest.IsZero():
+		s.timer.measure(seg, s.now)
 	case seg.copies > 1: // every copy has had its answer, as from a busy peer
 		s.timer.endBackoff()
 	}
 }
 
 // rememberExtraCopies is called when seg is answered or abandoned with copies to spare.
-func (s *sender) rememberExtraCopies(seg *segment, now time.Time) {
+func (s *sender) rememberExtraCopies(seg *segment) {
 	extra := extraCopies{
-		seq: seg.seq, latestWrite: seg.latestWrite, unanswered: seg.copies - seg.answers, backoff: s.timer.backoff,
+		seq: seg.seq, latestWrite: seg.latest.write, unanswered: seg.copies - seg.answers, backoff: s.timer.backoff,
 		patience: max(s.config.Timeout, s.timer.timeout()),
 	}
-	if seg.answers > 0 && !seg.leftEarliest.IsZero() {
-		extra.sinceLastCopy = max(now.Sub(seg.leftEarliest), time.Nanosecond)
-		extra.patience = min(now.Sub(seg.firstWrittenAt), s.config.MaxTimeout) + s.timer.timeout()
+	if seg.answers > 0 && !seg.latest.leftEarliest.IsZero() {
+		extra.sinceLastCopy = max(s.now.Sub(seg.latest.leftEarliest), time.Nanosecond)
+		extra.patience = min(s.now.Sub(seg.firstWrittenAt), s.config.MaxTimeout) + s.timer.timeout()
 	}
-	extra.answersDueBy = now.Add(extra.patience)
+	extra.answersDueBy = s.now.Add(extra.patience)
 	s.extraCopies = extra
 }
 
 // onExtraAnswer takes an answer that is for no segment in the window. It reports
 // whether that was for an extra copy of the last one.
-func (s *sender) onExtraAnswer(seq int, now time.Time) bool {
+func (s *sender) onExtraAnswer(seq int) bool {
 	extra := &s.extraCopies
 	if extra.unanswered == 0 || extra.seq != seq {
 		return false
 	}
 	extra.unanswered--
-	extra.answersDueBy = now.Add(extra.patience)
+	extra.answersDueBy = s.now.Add(extra.patience)
 	s.peerDropsCrossing = false
 	if s.config.FixedTimeout {
 		return true
@@ -88,6 +88,6 @@ func (s *sender) onExtraAnswer(seq int, now time.Time) bool {
 		s.timer.provedTooShort(extra.backoff)
 	}
 	// What is in flight now was queued behind the needless copies.
-	s.extendDeadlines(now.Add(s.timer.timeout()))
+	s.extendDeadlines(s.now.Add(s.timer.timeout()))
 	return true
 }

@@ -2,6 +2,7 @@ package arq
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 )
@@ -34,7 +35,21 @@ func (s *sender) disownAck(seg *segment) {
 		s.sequence.next = seg.seq
 	}
 	s.fail(x, errStrayAck)
-	s.rules.disowned(seg)
+	if !s.goBackN { // where the next message simply takes the number
+		s.abandoned(seg)
+		s.peer.primeAgain()
+	}
+}
+
+// abandoned notes that seg will not go again, though the peer may have it.
+func (s *sender) abandoned(seg *segment) {
+	switch x := seg.exchange; {
+	case x.setsNumber:
+		s.peer.abandoned(seg.seq)
+	case s.goBackN && x.kind == kindMessage && s.fatal == nil:
+		s.fatal = fmt.Errorf("%w: frame %d ran out of retries, and the device cannot be told to skip it", ErrReset, seg.seq)
+	}
+	s.rules.abandoned(s, seg)
 }
 
 // fail ends x, unless it has ended. Those of its segments that may have left stay in
@@ -138,19 +153,19 @@ func (s *sender) emptyWindow() []*segment {
 }
 
 // abandonWindow gives up on every segment in the window, and fails their exchanges.
-func (s *sender) abandonWindow(cause error, now time.Time) {
+func (s *sender) abandonWindow(cause error) {
 	// Firmware without error control says so, and may keep the data all the same.
 	certainlyUndelivered := s.nothingTaken() && errors.Is(cause, ErrRefused) && !errors.Is(cause, errNoErrCtl)
 	for _, seg := range s.emptyWindow() {
 		if seg.copies > seg.answers {
-			s.rememberExtraCopies(seg, now)
+			s.rememberExtraCopies(seg)
 		}
 		if certainlyUndelivered {
 			s.finish(seg.exchange, cause)
 		} else {
 			s.fail(seg.exchange, cause)
 		}
-		s.rules.abandoned(seg)
+		s.abandoned(seg)
 	}
 }
 

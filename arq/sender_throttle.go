@@ -19,7 +19,7 @@ func (t *throttle) narrow(seg *segment, window []*segment, writes uint64) {
 	switch {
 	case seg == window[0]: // the peer is full, which no window helps
 		t.width = 1
-	case seg.latestWrite <= t.since:
+	case seg.latest.write <= t.since:
 		return
 	default:
 		t.width = max(1, min(t.width, len(window))/2)

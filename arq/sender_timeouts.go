@@ -28,7 +28,7 @@ func (s *sender) outOfTries(seg *segment) bool {
 func (s *sender) awaitAnswer(seg *segment, leftLatest time.Time) {
 	lastTry := s.outOfTries(seg) || s.timeoutsInARow >= s.config.Retries
 	seg.state, seg.deadline = inFlight, s.timer.deadline(leftLatest, lastTry)
-	if seg.echoed { // before the link's Send returned
+	if seg.latest.echoed { // before the link's Send returned
 		seg.deadline = later(seg.deadline, leftLatest.Add(s.timer.givingWay()))
 	}
 	if seg.afterTimeout {
@@ -61,7 +61,7 @@ func (s *sender) nextToExpire() (next *segment) {
 }
 
 // wakeAt returns when tick or startWrite may next have work, or zero for never.
-func (s *sender) wakeAt(now time.Time) (at time.Time) {
+func (s *sender) wakeAt() (at time.Time) {
 	if s.windowUnwanted() {
 		return s.abandonAt
 	}
@@ -69,54 +69,54 @@ func (s *sender) wakeAt(now time.Time) (at time.Time) {
 		at = seg.deadline
 	}
 	wantsToWrite := len(s.queue) > 0 || s.nextReady() != nil
-	if writable := s.writableAt(); wantsToWrite && writable.After(now) {
+	if writable := s.writableAt(); wantsToWrite && writable.After(s.now) {
 		at = sooner(at, writable)
 	}
 	return at
 }
 
 // tick acts on the deadlines that have passed.
-func (s *sender) tick(now time.Time) {
+func (s *sender) tick() {
 	if s.windowUnwanted() {
-		s.abandonUnwanted(now)
+		s.abandonUnwanted()
 		return
 	}
 	s.abandonAt = time.Time{}
 	for {
 		seg := s.nextToExpire()
 		switch {
-		case seg == nil || now.Before(seg.deadline):
+		case seg == nil || s.now.Before(seg.deadline):
 			return
 		case seg.state == deferred:
 			seg.state = ready
 		default:
-			s.onTimeout(seg, now)
+			s.onTimeout(seg)
 		}
 	}
 }
 
 // abandonUnwanted drops the segments of cancelled sends. In a connection that costs
 // the peer its own sends in flight, so it first waits for answers that may be near.
-func (s *sender) abandonUnwanted(now time.Time) {
+func (s *sender) abandonUnwanted() {
 	if s.abandonAt.IsZero() {
-		s.abandonAt = later(now, s.timer.lineIdleAt).Add(min(s.timer.timeout(), cancelGrace))
+		s.abandonAt = later(s.now, s.timer.lineIdleAt).Add(min(s.timer.timeout(), cancelGrace))
 	}
-	if !s.window[0].exchange.connected || !now.Before(s.abandonAt) {
-		s.abandonWindow(errUnwanted, now)
+	if !s.window[0].exchange.connected || !s.now.Before(s.abandonAt) {
+		s.abandonWindow(errUnwanted)
 	}
 }
 
 // onTimeout retransmits one segment only. The line may only be slower than
 // we thought, and a whole window of retransmissions would choke it.
-func (s *sender) onTimeout(expired *segment, now time.Time) {
+func (s *sender) onTimeout(expired *segment) {
 	s.stats.Timeouts++
 	s.timeoutsInARow++
 	if s.outOfTries(expired) || s.timeoutsInARow > s.config.Retries {
-		s.abandonWindow(noAnswer(expired, max(expired.tries, s.timeoutsInARow), s.heardInstead), now)
+		s.abandonWindow(noAnswer(expired, max(expired.tries, s.timeoutsInARow), s.heardInstead))
 		return
 	}
-	s.peerDropsCrossing = s.peerDropsCrossing || expired.crossed
-	if !expired.echoed { // or onEcho has done so
+	s.peerDropsCrossing = s.peerDropsCrossing || expired.latest.crossed
+	if !expired.latest.echoed { // or onEcho has done so
 		s.timer.backOff()
 	}
 	again := s.chooseRetransmission(expired)
@@ -148,8 +148,9 @@ func (s *sender) chooseRetransmission(expired *segment) *segment {
 // may be zero for unknown. What was written before that is lost.
 func (s *sender) onLinkRestored(at time.Time) {
 	s.timer.endBackoff()
+	s.peer.primeAgain()
 	for _, seg := range s.window {
-		if seg.state == inFlight && (at.IsZero() || s.input == inputOld || seg.leftEarliest.Before(at)) {
+		if seg.state == inFlight && (at.IsZero() || s.input == inputOld || seg.latest.leftEarliest.Before(at)) {
 			s.retransmitNow(seg)
 		}
 	}

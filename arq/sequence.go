@@ -62,9 +62,18 @@ func (s *sequence) previous() int { return s.before(s.next) }
 // After an acknowledgement the number is known. Each frame abandoned since then is
 // another candidate, since only its acknowledgement may have been lost.
 type peerMemory struct {
+	primes     bool // the sender may find the number out by setting it, with an empty frame
 	unknown    bool // any number is a candidate
 	candidates map[int]bool
 }
+
+func newPeerMemory(primes bool) peerMemory {
+	return peerMemory{primes: primes, unknown: primes, candidates: map[int]bool{}}
+}
+
+// primeAgain has the next message primed, if priming is on: somebody else may have
+// talked to the peer meanwhile.
+func (m *peerMemory) primeAgain() { m.unknown = m.unknown || m.primes }
 
 // forget notes that the peer may have seen any number last.
 func (m *peerMemory) forget() { m.unknown = true }
@@ -77,12 +86,7 @@ func (m *peerMemory) acknowledged(seq int) {
 }
 
 // abandoned notes that the peer may have seen seq last.
-func (m *peerMemory) abandoned(seq int) {
-	if m.candidates == nil {
-		m.candidates = map[int]bool{}
-	}
-	m.candidates[seq] = true
-}
+func (m *peerMemory) abandoned(seq int) { m.candidates[seq] = true }
 
 // mayHold reports whether the peer could take a frame numbered seq for a duplicate.
 func (m *peerMemory) mayHold(seq int) bool { return m.unknown || m.candidates[seq] }

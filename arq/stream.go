@@ -8,7 +8,6 @@ import (
 	"io"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/framewire-go/framewire/stream"
 )
@@ -146,7 +145,7 @@ func (s *Stream) Close() error {
 	err := s.finish(s.ctx)
 	if !s.reader.Load() {
 		// Nothing that came will be read, so the peer need not be sure of it.
-		s.conn.locked(func(time.Time) { s.conn.engine.config.Linger = -1 })
+		s.conn.locked(func() { s.conn.engine.config.Linger = -1 })
 	}
 	return cmp.Or(err, s.conn.Shutdown(s.ctx))
 }

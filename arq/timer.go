@@ -92,12 +92,12 @@ func (t *timer) lineReadyAt() time.Time { return t.lineIdleAt.Add(-lead) }
 
 // measure takes the answer to a segment that was written once.
 func (t *timer) measure(seg *segment, now time.Time) {
-	roundTrip := now.Sub(seg.leftEarliest)
+	roundTrip := now.Sub(seg.latest.leftEarliest)
 	if roundTrip < 0 { // the line is ahead of our estimate
 		t.lineIdleAt = t.lineIdleAt.Add(roundTrip)
 		roundTrip = 0
 	}
-	t.speed.Observe(t.info.WireTime(seg.size), now.Sub(seg.writtenAt))
+	t.speed.Observe(t.info.WireTime(seg.latest.size), now.Sub(seg.latest.writtenAt))
 	if t.speed.Faster() {
 		t.lineIdleAt = now
 	}
