@@ -300,3 +300,23 @@ func TestManualAckAfterTheInputIsOver(t *testing.T) {
 		assert.Equal(t, ack, written.Bytes())
 	})
 }
+
+// While the store is away, the device gives up message after message, and its numbers wrap.
+func TestManualAckReleasesNoStaleAnswer(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := kenDevice(t, kenC, arq.Config{ManualAck: true})
+		d.say(request(3, 0, "taken"))
+		taken, err := c.ReceiveDelivery(bg)
+		require.NoError(t, err)
+		c.SetBusy(true)
+		for i := range 14 {
+			time.Sleep(time.Second)
+			d.say(request((3+i)%14+1, 0, "turned away"))
+		}
+		time.Sleep(time.Minute)
+		c.Acknowledge(taken)
+		f := d.hear()
+		assert.Equal(t, []any{ken.Num(3), ken.Nack}, []any{f.Seq, f.ErrCtl})
+		d.silence(time.Second)
+	})
+}

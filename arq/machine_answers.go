@@ -12,6 +12,9 @@ const (
 	// manualAckPatience is how long our data waits behind an answer that is waiting for
 	// Conn.Acknowledge. The program may be waiting for its send before it calls that.
 	manualAckPatience = 100 * time.Millisecond
+	// staleAnswer is how long such an answer is kept once the peer has sent again. A peer
+	// that gives up and counts on would take an old acknowledgement for a new frame's.
+	staleAnswer = 250 * time.Millisecond
 )
 
 // answerQueue holds our answers to the peer. They go out in order, ahead of our own data.
@@ -45,10 +48,16 @@ func (q *answerQueue[F]) add(answer queuedAnswer[F]) {
 
 // stamp follows each received frame. The answers that it caused wait for all the
 // messages that it completed, in whatever order the rules made them.
-func (q *answerQueue[F]) stamp(afterMessage int64, now time.Time) {
+func (q *answerQueue[F]) stamp(afterMessage, programAcked int64, now time.Time) {
+	if q.empty() || !q.waiting[len(q.waiting)-1].queuedAt.IsZero() {
+		return
+	}
 	for i := len(q.waiting) - 1; i >= 0 && q.waiting[i].queuedAt.IsZero(); i-- {
 		q.waiting[i].afterMessage, q.waiting[i].queuedAt = afterMessage, now
 	}
+	q.waiting = slices.DeleteFunc(q.waiting, func(a queuedAnswer[F]) bool {
+		return a.afterMessage > programAcked && now.Sub(a.queuedAt) > staleAnswer
+	})
 }
 
 // due reports whether an answer is waiting for nothing but the link.
