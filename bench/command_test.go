@@ -1,6 +1,7 @@
 package bench
 
 import (
+	"bytes"
 	"flag"
 	"fmt"
 	"io"
@@ -75,6 +76,9 @@ func BenchmarkCommand(b *testing.B) {
 			{"json", decode + "--json ken.bin"},
 			{"text", decode + "ken.bin"},
 			{"encode", "framewire encode -p ken-c --json <ken.json"},
+			{"no-messages", "framewire decode --json -p 0.yaml twelve.bin"},
+			{"fields", "framewire decode --json -p 2.yaml twelve.bin"},
+			{"among-200", "framewire decode --json -p 200.yaml twelve.bin"},
 		} {
 			seconds[c[0]] += run(c[1], c[2])
 		}
@@ -89,13 +93,15 @@ func BenchmarkCommand(b *testing.B) {
 		require.Contains(b, strings.ReplaceAll(string(summary), ",", ""), fmt.Sprint(frames, " frames 0 errors"))
 	}
 	b.Logf("seconds: %v", seconds)
-	for _, pair := range [][2]string{{"hex", "xxd-p"}, {"dump", "xxd"}, {"encode", "json"}, {"text", "json"}, {"bytewise", "ralink"}} {
+	for _, pair := range [][2]string{{"hex", "xxd-p"}, {"dump", "xxd"}, {"encode", "json"}, {"text", "json"}, {"bytewise", "ralink"},
+		{"fields", "no-messages"}, {"among-200", "fields"}} {
 		b.ReportMetric(seconds[pair[0]]/seconds[pair[1]], pair[0]+"/"+pair[1])
 	}
 }
 
 // writeCommandInputs writes frames of 60 random bytes: KEN-C's as they are and as
 // spaced hex with 16 bytes a line, and RA-Link's. It returns how many there are of KEN-C's.
+// It also writes frames of twelve fields, and their descriptions with 0, 2 and 200 messages.
 func writeCommandInputs(b *testing.B, dir string) (frames int) {
 	var wire, raWire, text []byte
 	random, payload := rand.NewChaCha8([32]byte{}), make([]byte, 60)
@@ -110,7 +116,17 @@ func writeCommandInputs(b *testing.B, dir string) (frames int) {
 	for i, c := range wire {
 		text = append(text, digits[c>>4], digits[c&15], ends[i%16])
 	}
-	for name, content := range map[string][]byte{"ken.bin": wire, "ken.hex": text, "ralink.bin": raWire} {
+	var twelves []byte
+	for range 1000 {
+		_, _ = random.Read(payload)
+		_, frame := twelveFrame(b, payload[:24])
+		twelves = append(twelves, frame...)
+	}
+	files := map[string][]byte{"ken.bin": wire, "ken.hex": text, "ralink.bin": raWire, "twelve.bin": bytes.Repeat(twelves, len(wire)/len(twelves))}
+	for _, messages := range []int{0, 2, 200} {
+		files[fmt.Sprint(messages, ".yaml")] = []byte(twelveFields(messages))
+	}
+	for name, content := range files {
 		require.NoError(b, os.WriteFile(filepath.Join(dir, name), content, 0o600))
 	}
 	return frames

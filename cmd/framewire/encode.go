@@ -20,11 +20,12 @@ type encodeOptions struct {
 	fields         proto.FieldFlags
 	hex, raw, json bool
 
-	wire, line []byte // reused from frame to frame
+	wire, line []byte          // reused from frame to frame
+	warned     map[string]bool // so that a file of like records gets one warning
 }
 
 func encodeCommand(env *cli.Env) *cobra.Command {
-	var o encodeOptions
+	o := encodeOptions{warned: map[string]bool{}}
 	cmd := &cobra.Command{
 		Use:   "encode -p PROTOCOL [field flags] [flags] [PAYLOAD]",
 		Short: "Build a frame",
@@ -123,6 +124,10 @@ func (o *encodeOptions) write(env *cli.Env, p *catalog.Protocol, frame catalog.F
 	o.wire, err = p.Append(o.wire[:0], frame)
 	if err != nil {
 		return err
+	}
+	if misread := frame.Misread(); misread != nil && !o.warned[misread.Error()] {
+		o.warned[misread.Error()] = true
+		env.Note("warning: " + misread.Error())
 	}
 	out := o.wire
 	if !o.raw {

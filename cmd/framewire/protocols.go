@@ -21,10 +21,12 @@ func protocolsCommand(env *cli.Env) *cobra.Command {
 		Short: "List the protocols, or print a description to start from",
 		Long: `List all that -p takes. With NAME, print a description to edit and pass as -p FILE.yaml:
 a shipped one as it is, one that names the fields in a built-in protocol's payloads,
-or, for the name "new", one for a device with frames of its own.`,
+or, for the name "new", one for a device with frames of its own. The name "schema"
+prints the JSON Schema of a description, with which an editor completes and checks one.`,
 		Example: `  framewire protocols
   framewire protocols new
-  framewire protocols ken-c`,
+  framewire protocols ken-c
+  framewire protocols schema`,
 		Args: arguments("[NAME]"),
 		RunE: func(_ *cobra.Command, args []string) error {
 			switch {
@@ -81,6 +83,10 @@ func listProtocols(env *cli.Env, asJSON bool) error {
 func printDescription(env *cli.Env, name string) error {
 	if strings.EqualFold(name, "new") {
 		fmt.Fprint(env.Out, layoutTemplate+messageTemplate)
+		return nil
+	}
+	if strings.EqualFold(name, "schema") {
+		fmt.Fprint(env.Out, catalog.JSONSchema())
 		return nil
 	}
 	p, err := catalog.New(name, catalog.Options{})

@@ -16,7 +16,6 @@ import (
 type Contents struct {
 	message *format.Message // nil if none matches
 	payload []byte
-	err     error
 }
 
 // Contents returns the first of its protocol's messages that f matches.
@@ -24,7 +23,8 @@ func (f Frame) Contents() Contents {
 	if f.content == nil {
 		return Contents{}
 	}
-	return contentsOf(f.content.Match(f.stream))
+	message, payload := f.content.Match(f.stream)
+	return Contents{message, payload}
 }
 
 // Contents is [Frame.Contents] for a payload without its frame, such as a message from
@@ -38,14 +38,7 @@ func (p *Protocol) Contents(values Values, payload []byte) (Contents, error) {
 	if err := d.SetValues(values); err != nil {
 		return Contents{}, err
 	}
-	return contentsOf(d.Match(payload), payload), nil
-}
-
-func contentsOf(m *format.Message, data []byte) Contents {
-	if m == nil {
-		return Contents{}
-	}
-	return Contents{m, data, payload.Check(m.Message, data)}
+	return Contents{d.Match(payload), payload}, nil
 }
 
 // Message returns the message's name, or "" if none matches.
@@ -57,22 +50,28 @@ func (c Contents) Message() string {
 }
 
 // Err says why the message has no fields: usually, the payload is too short.
-func (c Contents) Err() error { return c.err }
-
-// fields returns those that can be read, and a cursor for them.
-func (c Contents) fields() ([]schema.Field, payload.Cursor) {
-	if c.message == nil || c.err != nil {
-		return nil, payload.Cursor{}
+func (c Contents) Err() error {
+	if c.message == nil {
+		return nil
 	}
-	return c.message.Fields, payload.NewCursor(c.message.Message, c.payload)
+	return payload.Check(c.message.Message, c.payload)
+}
+
+// fields returns those that can be read.
+func (c Contents) fields() []schema.Field {
+	if c.message == nil || c.Err() != nil {
+		return nil
+	}
+	return c.message.Fields
 }
 
 // All returns the fields in the order of the description.
 func (c Contents) All() iter.Seq[FieldValue] {
 	return func(yield func(FieldValue) bool) {
-		fields, cursor := c.fields()
+		var cursor payload.Cursor
+		fields := c.fields()
 		for i := range fields {
-			if !yield(FieldValue{cursor.Value(&fields[i])}) {
+			if !yield(FieldValue{cursor.Value(c.message.Message, &fields[i], c.payload)}) {
 				return
 			}
 		}
@@ -82,10 +81,10 @@ func (c Contents) All() iter.Seq[FieldValue] {
 // Field returns the field with a name, and false if there is none. To read many,
 // [Unmarshal] or [Contents.All] is faster.
 func (c Contents) Field(name string) (FieldValue, bool) {
-	fields, cursor := c.fields()
+	fields := c.fields()
 	for i := range fields {
 		if fields[i].Name == name {
-			return FieldValue{cursor.Value(&fields[i])}, true
+			return FieldValue{new(payload.Cursor).Value(c.message.Message, &fields[i], c.payload)}, true
 		}
 	}
 	return FieldValue{payload.None}, false
@@ -115,8 +114,6 @@ func Unmarshal[T any](c Contents, v *T) error {
 	switch {
 	case c.message == nil:
 		return errNoMessage
-	case c.err != nil:
-		return c.err
 	case v == nil:
 		return errors.New("catalog: Unmarshal needs a pointer to a struct, not nil")
 	}
@@ -136,7 +133,8 @@ func (v FieldValue) Unit() string { return v.value.Field.Unit }
 func (v FieldValue) Kind() Kind { return Kind(v.value.Field.Kind()) }
 
 // Int returns a [Number] after its scale and offset, and false if that is not a whole
-// number which an int64 holds.
+// number which an int64 holds. Only a whole number that takes big arithmetic to prove so
+// allocates: one of over 18 digits, with an exponent, or with a scale such as 1/3.
 func (v FieldValue) Int() (int64, bool) { return v.value.Int() }
 
 // Uint is Int for a uint64.

@@ -125,10 +125,11 @@ func TestBytesAreHexWhateverYAMLMakesOfThem(t *testing.T) {
 	}
 }
 
-func TestMistakesInADescription(t *testing.T) {
+// mistakes returns files that are wrong, each with what the error must say.
+func mistakes() map[string]string {
 	const layout, message = "layouts:\n  - sync: AA\n", "protocol: ken-c\nmessages:\n  - name: m\n"
 	const field = message + "    fields:\n      - name: f\n        "
-	for text, want := range map[string]string{
+	return map[string]string{
 		"# nothing":                            "the description is empty",
 		"just words":                           "line 1: the description must be keys and values",
 		"name: a\n---\nname: b":                "line 2: a second YAML document",
@@ -198,7 +199,11 @@ func TestMistakesInADescription(t *testing.T) {
 		field + "type: u8\n        default: 256":          "line 7: messages[0].fields[0].default is wrong: 256 is outside the range 0 to 255",
 		field + `unit: "\e[2J"`:                           `line 6: messages[0].fields[0].unit is "\x1b[2J"; it must be printable`,
 		field + "type: text\n      - {name: g, type: u8}": "line 7: messages[0].fields[1].at is missing, and the field before runs to the end",
-	} {
+	}
+}
+
+func TestMistakesInADescription(t *testing.T) {
+	for text, want := range mistakes() {
 		_, err := ParseDescription([]byte(text))
 		assert.ErrorContains(t, err, want, text)
 	}

@@ -4,6 +4,7 @@ import (
 	"math"
 	"strconv"
 
+	"github.com/framewire-go/framewire/framers/internal/payload"
 	"github.com/framewire-go/framewire/framers/internal/schema"
 	"github.com/framewire-go/framewire/framers/internal/show"
 )
@@ -92,12 +93,13 @@ func (p *Protocol) Read(values Values, payload []byte) (Reading, error) {
 }
 
 func (c Contents) reading() Reading {
-	r := Reading{Message: c.Message(), Err: c.err}
-	fields, cursor := c.fields()
+	r := Reading{Message: c.Message(), Err: c.Err()}
+	var cursor payload.Cursor
+	fields := c.fields()
 	for i := range fields {
-		f := &fields[i]
-		text := show.AppendValue(nil, cursor.Value(f))
-		r.Fields = append(r.Fields, Value{Name: f.Name, Unit: f.Unit, Kind: Kind(f.Kind()), Text: string(text), At: cursor.Offset(f), Size: len(cursor.Value(f).Raw)})
+		m, f := c.message.Message, &fields[i]
+		v := FieldValue{cursor.Value(m, f, c.payload)}
+		r.Fields = append(r.Fields, Value{Name: f.Name, Unit: f.Unit, Kind: v.Kind(), Text: v.String(), At: cursor.Offset(m, f), Size: len(v.value.Raw)})
 	}
 	return r
 }

@@ -14,6 +14,7 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"slices"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/internal/delimited"
@@ -122,6 +123,8 @@ func (*decoder) Label(payload *[]byte, frame []byte, found framers.Finding, span
 	add, checksum := wire.Labels(spans), found.Sum.Bits/8
 	add.Payload(len(*payload))
 	add.Checksum(checksum, found.Sum)
-	delimiter := frame[len(*payload)+checksum:]
-	add.Field(len(delimiter), "delimiter", fmt.Sprintf("%+q", delimiter))
+	const readable = 8 // bytes of a long delimiter at a time
+	for piece := range slices.Chunk(frame[len(*payload)+checksum:], readable) {
+		add.Field(len(piece), "delimiter", fmt.Sprintf("%+q", piece))
+	}
 }

@@ -145,7 +145,7 @@ func (l *layouts) CheckHeader(p schema.Pattern) error {
 	var shapes []string
 	for _, layout := range l.list {
 		n := min(len(p.Value), len(layout.Sync))
-		if len(p.Value) <= layout.Header && (schema.Pattern{Value: p.Value[:n], Mask: p.Mask[:n]}).Matches(layout.Sync) {
+		if len(p.Value) <= layout.Header && (&schema.Pattern{Value: p.Value[:n], Mask: p.Mask[:n]}).Matches(layout.Sync) {
 			return nil
 		}
 		shapes = append(shapes, fmt.Sprintf("%s's starts with % X and has %d bytes", layout.Name, layout.Sync, layout.Header))

@@ -84,7 +84,8 @@ func (f *typedFrame[F]) Match(stream string) (*Message, []byte) {
 	if len(t.codec.messages) == 0 {
 		return nil, nil
 	}
-	s := subject{frame: f, traits: f.traits(), payload: f.Payload(), stream: stream}
+	var s subject // a composite literal would be built and then copied, which shows in a profile
+	s.frame, s.traits, s.payload, s.stream = f, f.traits(), f.Payload(), stream
 	if t.layered != nil {
 		s.header = *t.layered.Header(&f.frame)
 	}

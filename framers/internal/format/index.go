@@ -82,10 +82,10 @@ func newIndex(messages []schema.Message, keys []Key) index {
 }
 
 func (p *probe) demandOf(m *schema.Message) demand {
-	pattern := m.Payload
+	pattern := &m.Payload
 	switch p.in {
 	case inHeader:
-		pattern = m.Header
+		pattern = &m.Header
 	case inKey:
 		for _, c := range m.Conditions {
 			if c.Key == p.at {

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/framewire-go/framewire/framers/internal/scalar"
 	"github.com/framewire-go/framewire/framers/internal/schema"
 	"github.com/framewire-go/framewire/framers/internal/wire"
 )
@@ -14,22 +15,29 @@ import (
 // A binding says which member of one struct type takes which field of one message.
 type binding struct {
 	typ     reflect.Type
+	copies  [9][]directCopy // by the member's size
 	targets []target
+	members int   // in both
 	err     error // why the two do not fit
 }
 
-// A target is a member of a struct, with the field that fills it.
+// A directCopy is a member of a struct that can hold every value of its Direct field,
+// and so needs no checks.
+type directCopy struct {
+	window scalar.Window
+	offset uintptr
+}
+
+// A target is any other member, with the field that fills it.
 type target struct {
 	field  *schema.Field
 	name   string // as in Climate.Temperature
 	kind   reflect.Kind
 	offset uintptr
 	size   uintptr
-	// low and high are the range of an integer.
+	// low and high are the range of an integer, and 0 for the other kinds.
 	low  int64
 	high uint64
-	// direct says that the field is an unscaled integer that the member can always hold.
-	direct bool
 }
 
 func bind(m *schema.Message, typ reflect.Type) *binding {
@@ -39,7 +47,7 @@ func bind(m *schema.Message, typ reflect.Type) *binding {
 		return b
 	}
 	b.err = b.addMembers(m, typ, 0)
-	if b.err == nil && len(b.targets) == 0 && len(m.Fields) > 0 {
+	if b.err == nil && b.members == 0 && len(m.Fields) > 0 {
 		b.err = fmt.Errorf("%v has no member for any field of message %s", typ, m.Name)
 	}
 	return b
@@ -62,13 +70,24 @@ func (b *binding) addMembers(m *schema.Message, typ reflect.Type, offset uintptr
 		var err error
 		if t.field, err = fieldFor(m, member.Name, tag); t.field != nil {
 			err = t.setType(member.Type)
-			b.targets = append(b.targets, t)
+			b.add(t)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", t.name, err)
 		}
 	}
 	return nil
+}
+
+func (b *binding) add(t target) {
+	b.members++
+	if t.field.Direct {
+		if low, high := t.field.Bits.Range(); t.low <= low && high <= t.high && t.high > 0 {
+			b.copies[t.size] = append(b.copies[t.size], directCopy{t.field.Window, t.offset})
+			return
+		}
+	}
+	b.targets = append(b.targets, t)
 }
 
 // fieldFor returns the field that a member's tag names, or else the one that is called
@@ -108,10 +127,6 @@ func (t *target) setType(typ reflect.Type) error {
 		if member.CanInt() {
 			t.high >>= 1
 			t.low = -int64(t.high) - 1
-		}
-		if f.Type == schema.IntegerType && f.Scale.Plain() {
-			low, high := f.Bits.Range()
-			t.direct = t.low <= low && high <= t.high
 		}
 	case t.kind != reflect.Bool:
 		return fmt.Errorf("field %s needs an integer, a float or a bool, not %v", f.Name, typ)

@@ -18,16 +18,9 @@ type Structs struct {
 	latest   atomic.Pointer[binding] // most programs have one type for a message
 }
 
-// Fill sets the members of *v from a payload of m that Check has passed.
+// Fill sets the members of *v from a payload of m.
 func Fill[T any](s *Structs, m *schema.Message, payload []byte, v *T) error {
-	b := s.latest.Load()
-	if typ := reflect.TypeFor[T](); b == nil || b.typ != typ {
-		b = s.bindingFor(m, typ)
-	}
-	if b.err != nil {
-		return b.err
-	}
-	return b.fill(m, payload, unsafe.Pointer(v))
+	return s.fill(m, payload, reflect.TypeFor[T](), unsafe.Pointer(v))
 }
 
 func (s *Structs) bindingFor(m *schema.Message, typ reflect.Type) *binding {
@@ -40,19 +33,36 @@ func (s *Structs) bindingFor(m *schema.Message, typ reflect.Type) *binding {
 }
 
 // fill writes through pointers, since package reflect would take three times as long.
-// start points to a struct of b's type, so each target's offset and kind hold for it.
-func (b *binding) fill(m *schema.Message, payload []byte, start unsafe.Pointer) error {
-	cursor := NewCursor(m, payload)
+// start points to a struct of type typ, so the offsets and kinds of its binding hold for it.
+func (s *Structs) fill(m *schema.Message, payload []byte, typ reflect.Type, start unsafe.Pointer) error {
+	b := s.latest.Load()
+	if b == nil || b.typ != typ {
+		b = s.bindingFor(m, typ)
+	}
+	if b.err != nil {
+		return b.err
+	}
+	if err := Check(m, payload); err != nil {
+		return err
+	}
+	copyAll[uint8](b.copies[1], payload, start)
+	copyAll[uint16](b.copies[2], payload, start)
+	copyAll[uint32](b.copies[4], payload, start)
+	copyAll[uint64](b.copies[8], payload, start)
+	var cursor Cursor
 	for i := range b.targets {
 		t := &b.targets[i]
-		member := unsafe.Add(start, t.offset)
-		if f := t.field; t.direct {
-			storeInteger(member, t.size, uint64(f.Bits.Extend(f.Bits.Get(payload[f.At:]))))
-		} else if err := t.store(member, cursor.Value(f)); err != nil {
+		if err := t.store(unsafe.Add(start, t.offset), cursor.Value(m, t.field, payload)); err != nil {
 			return err
 		}
 	}
 	return nil
+}
+
+func copyAll[Member uint8 | uint16 | uint32 | uint64](copies []directCopy, payload []byte, start unsafe.Pointer) {
+	for i := range copies {
+		*(*Member)(unsafe.Add(start, copies[i].offset)) = Member(copies[i].window.Read(payload))
+	}
 }
 
 func (t *target) store(member unsafe.Pointer, v Value) error {

@@ -25,7 +25,7 @@ func findFault(m *schema.Message, payload []byte) error {
 	if m.HasColumns() {
 		has, unit = bytes.Count(payload, m.Separator)+1, "column"
 	}
-	cursor := NewCursor(m, payload)
+	var cursor Cursor
 	for i := range m.Fields {
 		f := &m.Fields[i]
 		needs := f.At + f.Size
@@ -38,7 +38,7 @@ func findFault(m *schema.Message, payload []byte) error {
 		if f.Type != schema.DecimalType {
 			continue
 		}
-		column := cursor.Value(f).Raw
+		column := cursor.Value(m, f, payload).Raw
 		switch digits := bytes.TrimSpace(column); {
 		case len(digits) > scalar.LongestNumber:
 			return fmt.Errorf("%s has %d characters; the limit for a number is %d", f.Name, len(digits), scalar.LongestNumber)
@@ -50,44 +50,37 @@ func findFault(m *schema.Message, payload []byte) error {
 }
 
 // Cursor finds the fields in a payload that Check has passed. It remembers the column
-// that it is in, so that reading fields in order goes through the payload once.
-type Cursor struct {
-	payload, separator []byte
-	column, columnAt   int
-}
+// that it is in, so that reading fields in order goes through the payload once. The zero
+// value is at the start.
+type Cursor struct{ column, columnAt int }
 
-// NewCursor returns a Cursor at the start of a payload of m.
-func NewCursor(m *schema.Message, payload []byte) Cursor {
-	return Cursor{payload: payload, separator: m.Separator}
-}
-
-// Value returns the value of one of the message's fields.
-func (c *Cursor) Value(f *schema.Field) Value {
+// Value returns the value of a field in a payload of m.
+func (c *Cursor) Value(m *schema.Message, f *schema.Field, payload []byte) Value {
 	if f.Size == 0 {
-		return Value{f, c.unsized(f)}
+		return Value{f, c.unsized(m, f, payload)}
 	}
-	return Value{f, c.payload[f.At:][:f.Size]}
+	return Value{f, payload[f.At:][:f.Size]}
 }
 
 // Offset returns where the field that Value has just read starts in the payload.
-func (c *Cursor) Offset(f *schema.Field) int {
-	if len(c.separator) > 0 {
+func (c *Cursor) Offset(m *schema.Message, f *schema.Field) int {
+	if m.HasColumns() {
 		return c.columnAt
 	}
 	return f.At
 }
 
 // unsized returns the bytes of a field that runs to the end of its column or the payload.
-func (c *Cursor) unsized(f *schema.Field) []byte {
-	if len(c.separator) == 0 {
-		return c.payload[f.At:]
+func (c *Cursor) unsized(m *schema.Message, f *schema.Field, payload []byte) []byte {
+	if !m.HasColumns() {
+		return payload[f.At:]
 	}
 	if f.At < c.column {
 		c.column, c.columnAt = 0, 0
 	}
 	for ; c.column < f.At; c.column++ {
-		c.columnAt += bytes.Index(c.payload[c.columnAt:], c.separator) + len(c.separator)
+		c.columnAt += bytes.Index(payload[c.columnAt:], m.Separator) + len(m.Separator)
 	}
-	text, _, _ := bytes.Cut(c.payload[c.columnAt:], c.separator)
+	text, _, _ := bytes.Cut(payload[c.columnAt:], m.Separator)
 	return text
 }

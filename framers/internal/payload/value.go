@@ -38,11 +38,17 @@ func (v Value) Int() (int64, bool) {
 	if exact, ok := v.exact(); ok {
 		return exact.Int()
 	}
-	const exactlyHeld = 1 << 53 // a float64 above this stands for several integers
-	if f := v.Float(); f == math.Trunc(f) && math.Abs(f) <= exactlyHeld {
-		return int64(f), true
+	// What is left has too many digits for machine words, or is a float.
+	f := v.Float()
+	switch field := v.Field; {
+	case math.IsNaN(f) || math.Abs(f-math.Round(f)) > 1e-9*math.Abs(f):
+		return 0, false
+	case field.Type == schema.IntegerType:
+		return scalar.ParseWhole(field.Scale.AppendInt(nil, &field.Bits, v.Raw))
+	case field.Type == schema.DecimalType:
+		return scalar.ParseWhole(field.Scale.AppendText(nil, v.Bytes()))
 	}
-	return 0, false
+	return int64(f), f == math.Trunc(f) && math.Abs(f) < math.MaxInt64
 }
 
 // Uint returns a number, and false if it is not whole or a uint64 cannot hold it.

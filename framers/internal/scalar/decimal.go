@@ -50,6 +50,12 @@ func ParseDecimal(text []byte) (d Decimal, ok bool) {
 	return d, digits > 0
 }
 
+// ParseWhole reads the digits that a Scale has appended, and returns false unless they are an int64.
+func ParseWhole(digits []byte) (int64, bool) {
+	n, err := strconv.ParseInt(string(digits), 10, 64)
+	return n, err == nil
+}
+
 // Int returns d, and false if it has a fraction.
 func (d Decimal) Int() (int64, bool) {
 	switch {

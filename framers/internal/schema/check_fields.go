@@ -57,7 +57,17 @@ func (m *Message) setFields(key string, list []SourceField) error {
 		}
 		m.Extent = max(m.Extent, next)
 	}
+	m.placeWindows()
 	return m.checkOverlaps(key)
+}
+
+func (m *Message) placeWindows() {
+	for i := range m.Fields {
+		if f := &m.Fields[i]; f.Type == IntegerType && f.Scale.Plain() && m.Extent >= scalar.WindowSize {
+			_, highest := f.Bits.Range()
+			f.Direct, f.Window = highest <= math.MaxInt64, f.Bits.Window(f.At, m.Extent)
+		}
+	}
 }
 
 // checkOverlaps refuses fields that would print the same text or bytes many times

@@ -30,12 +30,13 @@ func parsePattern(text string) (Pattern, error) {
 }
 
 // Matches reports whether data starts with p.
-func (p Pattern) Matches(data []byte) bool {
+func (p *Pattern) Matches(data []byte) bool {
 	if len(data) < len(p.Value) {
 		return false
 	}
-	for i, want := range p.Value {
-		if data[i]&p.Mask[i] != want {
+	// Backwards, since patterns share their first bytes, such as a sync.
+	for i := len(p.Value) - 1; i >= 0; i-- {
+		if data[i]&p.Mask[i] != p.Value[i] {
 			return false
 		}
 	}
@@ -43,7 +44,7 @@ func (p Pattern) Matches(data []byte) bool {
 }
 
 // Contradicts reports whether data has a byte that p would change. A zero only holds a place.
-func (p Pattern) Contradicts(data []byte) bool {
+func (p *Pattern) Contradicts(data []byte) bool {
 	for i, b := range data[:min(len(data), len(p.Value))] {
 		if b&p.Mask[i] != 0 && b&p.Mask[i] != p.Value[i] {
 			return true
@@ -53,7 +54,7 @@ func (p Pattern) Contradicts(data []byte) bool {
 }
 
 // Over returns a copy of data that matches p.
-func (p Pattern) Over(data []byte) []byte {
+func (p *Pattern) Over(data []byte) []byte {
 	data = wire.Padded(slices.Clone(data), len(p.Value))
 	for i, want := range p.Value {
 		data[i] = data[i]&^p.Mask[i] | want

@@ -66,6 +66,11 @@ type Field struct {
 	Bits       scalar.Int // of an integer or a float
 	Scale      *scalar.Scale
 	Default    *string // nil if a payload cannot be built without a value
+
+	// Direct says that the value is an int64 as it stands in the payload, which Window reads.
+	// Most fields are, unless their message is shorter than a Window.
+	Direct bool
+	Window scalar.Window
 }
 
 // Type is the way in which a payload holds a value.

@@ -53,13 +53,14 @@ func (j *JSON) AppendMembers(b, data []byte) []byte {
 		return AppendFieldsError(b, err)
 	}
 	b = append(b, FieldsOpening...)
-	cursor := payload.NewCursor(j.message, data)
+	var cursor payload.Cursor
 	for i, key := range j.keys {
 		f := &j.message.Fields[i]
-		start := len(b) + len(key)
-		b = AppendValue(append(b, key...), cursor.Value(f))
-		if f.Type != schema.IntegerType { // which is JSON as it stands
-			b = AsJSON(b, start, f.Kind())
+		b = append(b, key...)
+		if f.Direct {
+			b = strconv.AppendInt(b, f.Window.Read(data), 10)
+		} else {
+			b = AsJSON(AppendValue(b, cursor.Value(j.message, f, data)), len(b), f.Kind())
 		}
 	}
 	return append(b, '}')
@@ -103,11 +104,11 @@ func AppendText(b []byte, m *schema.Message, data []byte) ([]byte, bool) {
 	if err := payload.Check(m, data); err != nil {
 		return AppendTextError(b, err), false
 	}
-	cursor := payload.NewCursor(m, data)
+	var cursor payload.Cursor
 	for i := range m.Fields {
 		f := &m.Fields[i]
 		b = AppendLabel(b, i, f.Name)
-		b = AsText(AppendValue(b, cursor.Value(f)), len(b), f.Kind(), f.Unit)
+		b = AsText(AppendValue(b, cursor.Value(m, f, data)), len(b), f.Kind(), f.Unit)
 	}
 	return b, len(m.Fields) > 0
 }
