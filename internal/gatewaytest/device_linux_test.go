@@ -222,6 +222,7 @@ func (b *board) send(texts ...string) {
 		b.seq = b.seq%14 + 1
 		wire := frame{b.seq, b.addr, 1, request, text}.wire()
 		retransmit.Reset(0)
+		giveUp := time.After(2 * patience)
 		for acknowledged := false; !acknowledged; {
 			select {
 			case <-retransmit.C:
@@ -229,6 +230,9 @@ func (b *board) send(texts ...string) {
 				retransmit.Reset(timeout)
 			case answer := <-b.answers:
 				acknowledged = answer.seq == b.seq && answer.from == 1
+			case <-giveUp:
+				b.line.t.Errorf("%q was never acknowledged", text)
+				return
 			case <-b.line.t.Context().Done():
 				return
 			}

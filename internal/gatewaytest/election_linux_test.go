@@ -62,7 +62,7 @@ func TestNothingFollowsAMessageThatTheBrokerMayHaveLost(t *testing.T) {
 	url, count := leaderless(t)
 	l := newLine(t)
 	device := l.board(5)
-	gateway(t, url, kenC, l.endpoint()).await("broker connected")
+	gateway(t, url, kenC+" --expire 1s --spool "+t.TempDir(), l.endpoint()).await("broker connected")
 	device.send(numbers(1, 20)...)
 	pings := count("ping")
 	eventually(t, "two more pings", func() bool { return count("ping") >= pings+2 })

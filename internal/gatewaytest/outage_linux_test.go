@@ -31,6 +31,9 @@ func TestMessagesOfAnOutageArePublishedInOrder(t *testing.T) {
 			s.awaitText("shed/6/rx", strconv.Itoa(round*5000+500))
 			s.network.cut()
 			shouter.shout(numbers(round*5000+4001, round*5000+5000)...)
+			if !strings.Contains(flags, "--spool") {
+				s.network.mend() // or the device gets no acknowledgement
+			}
 			repeater.send(numbers(round*20+1, round*20+20)...)
 			s.network.mend()
 		}
@@ -89,33 +92,53 @@ func TestIDsDifferAcrossRestarts(t *testing.T) {
 }
 
 func TestFullSpoolStopsAcknowledgingAndDropsTheOldestOfTheOthers(t *testing.T) {
-	eachStore(t, func(t *testing.T, s *site, flags string) {
-		s.network.cut()
-		repeater, shouter := s.line.board(5), s.line.board(6)
-		g := s.start(flags + " --spool-size 20kB")
-		repeater.send(numbers(1, 50)...)
-		shouter.shout(numbers(1, 1000)...)
-		g.awaitMetric("messages_total", "received", 1050)
-		g.awaitMetric("spool_full", "", 1)
+	s, flags := newSite(t), kenC+" --spool "+t.TempDir()
+	s.network.cut()
+	repeater, shouter := s.line.board(5), s.line.board(6)
+	g := s.start(flags + " --spool-size 20kB")
+	repeater.send(numbers(1, 50)...)
+	shouter.shout(numbers(1, 1000)...)
+	g.awaitMetric("messages_total", "received", 1050)
+	g.awaitMetric("spool_full", "", 1)
 
-		var waiting sync.WaitGroup
-		waiting.Go(func() { repeater.send(numbers(51, 60)...) })
-		eventually(t, "the device to hear busy", repeater.heardBusy)
-		assert.Equal(t, 1050, g.metric("messages_total", "received"))
-		assert.InDelta(t, 20_000, g.metric("spool_bytes", ""), 200)
+	var waiting sync.WaitGroup
+	waiting.Go(func() { repeater.send(numbers(51, 60)...) })
+	eventually(t, "the device to hear busy", repeater.heardBusy)
+	assert.Equal(t, 1050, g.metric("messages_total", "received"))
+	assert.InDelta(t, 20_000, g.metric("spool_bytes", ""), 200)
 
-		s.network.mend()
-		waiting.Wait()
-		assert.Equal(t, numbers(1, 60), s.awaitText("shed/5/rx", "60"))
-		dropped := g.metric("dropped_total", "spool-full")
-		assert.Greater(t, dropped, 800)
-		// A run of the newest is left. Those that were dropped while the broker read them may be there too.
-		newest := s.awaitText("shed/6/rx", "1000")
-		assert.Equal(t, numbers(1001-len(newest), 1000), newest)
-		assert.GreaterOrEqual(t, len(newest), 1000-dropped)
-		assert.NotContains(t, newest, "1")
-		assert.Contains(t, g.log(), "the spool is full")
-	})
+	s.network.mend()
+	waiting.Wait()
+	assert.Equal(t, numbers(1, 60), s.awaitText("shed/5/rx", "60"))
+	dropped := g.metric("dropped_total", "spool-full")
+	assert.Greater(t, dropped, 800)
+	// A run of the newest is left. Those that were dropped while the broker read them may be there too.
+	newest := s.awaitText("shed/6/rx", "1000")
+	assert.Equal(t, numbers(1001-len(newest), 1000), newest)
+	assert.GreaterOrEqual(t, len(newest), 1000-dropped)
+	assert.NotContains(t, newest, "1")
+	assert.Contains(t, g.log(), "the spool is full")
+}
+
+func TestWithoutASpoolADeviceIsAcknowledgedOnlyWhenTheBrokerHasItsMessage(t *testing.T) {
+	s := newSite(t)
+	s.network.cut()
+	device := s.line.board(5)
+	var acknowledged atomic.Bool
+	go func() {
+		device.send("one")
+		acknowledged.Store(true)
+	}()
+	for _, end := range []func(*process){(*process).kill, func(g *process) { assert.Zero(t, g.terminate()) }} {
+		g := s.start(kenC)
+		eventually(t, "a retransmission", func() bool { return g.metric("repeats_total", "in") > 0 })
+		end(g)
+		require.False(t, acknowledged.Load())
+	}
+	s.start(kenC).await("cannot connect")
+	s.network.mend()
+	eventually(t, "the acknowledgement", acknowledged.Load)
+	assert.Equal(t, []string{"one"}, s.awaitText("shed/5/rx", "one"))
 }
 
 func TestABurstWithTheBrokerThereLosesNothing(t *testing.T) {
@@ -176,12 +199,4 @@ func TestAFlippedBitInTheSpoolPublishesNothingWrong(t *testing.T) {
 	s.network.mend()
 	s.start(kenC + " --spool " + dir).await("damaged")
 	assert.Equal(t, []string{"21.4", "21.6"}, s.awaitText("shed/5/rx", "21.6"))
-}
-
-func TestAMessageThatIsTooLargeForTheBrokerIsNamed(t *testing.T) {
-	t.Parallel()
-	broker, l := newMosquitto(t, "max_packet_size 250").start(), newLine(t)
-	g := gateway(t, broker.url(), kenC, l.endpoint())
-	l.board(5).send(strings.Repeat("x", 120))
-	g.await(`had not acknowledged has 3\d\d bytes`)
 }

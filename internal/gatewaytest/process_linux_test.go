@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"io/fs"
 	"net"
 	"net/http"
 	"os"
@@ -39,6 +40,14 @@ func TestMain(m *testing.M) {
 
 // build makes the command once, with the race detector if the tests have it.
 var build = sync.OnceValue(func() error {
+	// go test keeps a result until a directory that the test has read changes. It cannot
+	// see what the go command reads.
+	_ = filepath.WalkDir("../..", func(_ string, entry fs.DirEntry, _ error) error {
+		if entry != nil && entry.IsDir() && slices.Contains([]string{".git", ".ci", "testdata"}, entry.Name()) {
+			return fs.SkipDir
+		}
+		return nil
+	})
 	args := []string{"build", "-o", binDir}
 	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
 		args = append(args, "-race")

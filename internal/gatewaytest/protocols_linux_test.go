@@ -1,6 +1,8 @@
 package gatewaytest
 
 import (
+	"bufio"
+	"bytes"
 	"encoding/hex"
 	"encoding/json"
 	"fmt"
@@ -43,7 +45,7 @@ func TestProtocolsWithoutAcknowledgements(t *testing.T) {
 		"-p cobs":        {"shed", "0268026900", `{"payload":"680069"}`, `"payload":"6f00"`, "026f0100"},
 		"-p ace --plain": {"shed", "0268690110", `{"payload":"6869"}`, `"payload":"6869"`, "0268690110"},
 		"-p ken-c --check crc16 --addr 1 --plain": {
-			"shed/5", hex.EncodeToString(frame{1, 5, 1, plain, "hi"}.wire()), `{"payload":"6869","from":5}`,
+			"shed/5", hex.EncodeToString(frame{1, 5, 1, plain, "hi"}.wire()), `{"payload":"6869","from":5,"to":1}`,
 			`"payload":"6f6e"`, hex.EncodeToString(frame{1, 1, 5, plain, "on"}.wire()),
 		},
 		"-p mh-z19": {
@@ -144,9 +146,9 @@ messages:
 	s.startOnline("--addr 1 -p " + description)
 	device.send("\x01\xd6\x00\"#/", "\x01", "\x09")
 	messages := s.awaitCount("shed/5/rx", 3)
-	assert.JSONEq(t, `{"payload":"01d60022232f","from":5,"message":"climate","fields":{"temperature":21.4,"place":"\"#/"}}`, withoutStamp(t, messages[0]))
+	assert.JSONEq(t, `{"payload":"01d60022232f","from":5,"to":1,"message":"climate","fields":{"temperature":21.4,"place":"\"#/"}}`, withoutStamp(t, messages[0]))
 	assert.Contains(t, messages[1], `"fields_error"`)
-	assert.JSONEq(t, `{"payload":"09","from":5}`, withoutStamp(t, messages[2]))
+	assert.JSONEq(t, `{"payload":"09","from":5,"to":1}`, withoutStamp(t, messages[2]))
 
 	assert.Equal(t, "delivered", s.ask("shed/5", `{"id":1,"message":"heat","fields":{"level":200}}`).Status)
 	for id, body := range []string{`"message":"heat","fields":{"level":256}`, `"message":"heat"`, `"message":"cool"`} {
@@ -177,5 +179,43 @@ func TestMetricsAndLogNameTheDamage(t *testing.T) {
 	g.await("damaged input")
 	for line := range strings.Lines(g.log()) {
 		assert.True(t, json.Valid([]byte(line)), line)
+	}
+}
+
+// The frames are written out from KEN-A's specification.
+func TestKENAsFlagDataTypeAndAddresseeAreCarriedBothWays(t *testing.T) {
+	description := writeFile(t, t.TempDir(), "shed.yaml", `
+protocol: ken-a
+messages:
+  - name: level
+    match: {flag: 9, to: 7}
+    fields:
+      - {name: level, type: u8}
+`)
+	// From 5 to 7, with the flag 9 and two nibbles. The first asks for an acknowledgement.
+	for flags, in := range map[string]string{"--no-prime": "fb91a5b7e5ff09f40102fe", "--addr 7 --no-prime": "fb91a5b7e5ff09f40102fe", "--plain": "fba5b7ff09f40102fe"} {
+		t.Run(flags, func(t *testing.T) {
+			s := newSite(t)
+			_, address := s.startListening("-p " + description + " " + flags)
+			device, err := net.Dial("tcp", address)
+			require.NoError(t, err)
+			defer device.Close()
+			require.NoError(t, device.SetDeadline(time.Now().Add(patience)))
+			wire, _ := hex.DecodeString(in)
+			_, err = device.Write(wire)
+			require.NoError(t, err)
+			assert.JSONEq(t, `{"payload":"0102","from":5,"to":7,"flag":9,"data":"nibble","message":"level","fields":{"level":1}}`,
+				withoutStamp(t, s.awaitCount("shed/5/rx", 1)[0]))
+
+			assert.Contains(t, s.ask("shed/5", `{"id":1,"payload":"7f","data":"nibble","to":6}`).Error, "must agree")
+			assert.Equal(t, "invalid", s.ask("shed/5", `{"id":2,"payload":"ff","data":"nibble"}`).Status)
+			s.publish("shed/5/tx", `{"id":3,"payload":"0304","flag":12,"data":"nibble","to":5}`)
+			var out []byte
+			for frames := bufio.NewReader(device); !bytes.Contains(out, []byte{3, 4}); {
+				out, err = frames.ReadBytes(0xFE)
+				require.NoError(t, err)
+			}
+			assert.Regexp(t, "^fb(9.)?(a7)?b5(e5)?ff0cf40304fe$", hex.EncodeToString(out))
+		})
 	}
 }

@@ -186,7 +186,7 @@ func TestAClosedTerminalDrainsToo(t *testing.T) {
 	device := s.line.board(5)
 	g := s.startOnline(kenC)
 	s.network.flowing.Lock()
-	device.send("one", "two")
+	device.shout("one", "two")
 	g.signal(syscall.SIGHUP)
 	g.await("stopping")
 	s.network.flowing.Unlock()
@@ -203,8 +203,11 @@ func TestSIGTERMWithNoBrokerOwnsUpToALoss(t *testing.T) {
 	idle.await("cannot connect")
 	assert.Zero(t, idle.terminate())
 
+	s.line.unplug()
 	g := s.start(kenC)
-	device.send("one", "two")
+	s.line.awaitGateway()
+	device.shout("one", "two")
+	g.awaitMetric("messages_total", "received", 2)
 	assert.Equal(t, 1, g.terminate())
 	assert.Contains(t, g.log(), "lost 2 messages")
 }

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/mux"
+	"github.com/framewire-go/framewire/stream"
 )
 
 // echoWindow is how long after a write its echo is looked for.
@@ -48,13 +50,31 @@ func (a *addressing) incoming(f ken.Frame) (_ ken.Frame, forUs bool, err error) 
 	if f.WantsAnswer() {
 		a.calledUs[r.from] = f.To
 	}
-	if f.To != ken.Broadcast {
-		f.To = ken.Num(0)
-		if a.local != 0 {
-			f.To = ken.N(a.local)
-		}
+	switch {
+	case f.To == ken.Broadcast:
+	case a.local != 0:
+		f.To = ken.N(a.local)
+	default:
+		f.To, f.Sync = ken.Num(0), uint8(f.To.Int()) // see asSent
 	}
 	return f, true, nil
+}
+
+// asSent returns a view of the mux whose frames have their own "to" again, for a gateway that
+// answers for every address. It has come through the mux in Sync, which a decoder leaves 0.
+func (a *addressing) asSent(view *mux.Peer) stream.Link[ken.Frame] {
+	if a.local != 0 {
+		return view
+	}
+	return stream.Map(view, stream.Codec[ken.Frame, ken.Frame]{
+		Encode: func(f ken.Frame) (ken.Frame, error) { return f, nil },
+		Decode: func(f ken.Frame) (ken.Frame, error) {
+			if f.Sync != 0 {
+				f.To, f.Sync = ken.N(int(f.Sync)), 0
+			}
+			return f, nil
+		},
+	})
 }
 
 // outgoing returns a frame from the mux as it is to be written.

@@ -113,6 +113,9 @@ type command struct {
 
 // read returns the command in e, from the gateway's address to a device's.
 func (e envelope) read(p *catalog.Protocol, from, to ken.Num) (c command, err error) {
+	if string(e.members["to"]) == deviceName(to) {
+		delete(e.members, "to") // it agrees with the topic
+	}
 	if c.keys, err = e.frameKeys(p); err != nil {
 		return c, err
 	}
@@ -150,8 +153,10 @@ func (e envelope) frameKeys(p *catalog.Protocol) (keys []string, err error) {
 	for _, key := range slices.Sorted(maps.Keys(e.members)) {
 		switch {
 		case key == "payload" || key == "message" || key == "fields":
-		case key == "from" || key == "to":
-			return nil, fmt.Errorf("%q cannot be given; the topic names the device", key)
+		case key == "from":
+			return nil, errors.New(`"from" cannot be given; it is the gateway's --addr`)
+		case key == "to":
+			return nil, errors.New(`the topic names the device, and "to" must agree with it`)
 		case p.Has(key):
 			keys = append(keys, key)
 		default:
@@ -181,15 +186,25 @@ func readHex(value json.RawMessage) ([]byte, error) {
 	return append([]byte{}, payload...), nil
 }
 
-// checkReliable refuses a command that sets more than an ARQ carries, which is the payload.
+// checkReliable refuses a command that sets more than an ARQ carries.
 func (c command) checkReliable(p *catalog.Protocol) error {
-	if len(c.keys) > 0 {
-		return fmt.Errorf("%q cannot be given where commands are acknowledged; the gateway writes the header itself", c.keys[0])
+	for _, key := range c.keys {
+		if key != "flag" && key != "data" {
+			return fmt.Errorf("%q cannot be given where commands are acknowledged; the gateway writes the header itself", key)
+		}
 	}
-	if f, _ := catalog.As[ken.Frame](c.frame); f.Data != 0 && f.Data != ken.ASCII && f.Data != ken.Binary {
-		return fmt.Errorf("message %s has the data type %v, and commands that are acknowledged go as ASCII or binary", c.message, f.Data)
+	if len(c.keys) > 0 { // the payload must suit its data type, and leave room for the flag
+		if _, err := c.split(p); err != nil {
+			return err
+		}
 	}
 	return node.CheckMatch(p, c.message)
+}
+
+// asMessage returns the command for an ARQ, which does the addressing.
+func (c command) asMessage() arq.Message {
+	f, _ := catalog.As[ken.Frame](c.frame)
+	return arq.Message{Payload: c.payload, Flag: f.Flag, Data: f.Data}
 }
 
 // split returns the frames that carry the command as one message, with no ARQ.

@@ -9,7 +9,7 @@
 //	         └─────────┘ ◀──────── dispatcher ◀───────────────────── └────────┘ ◀── tx
 //
 // The station speaks the link's protocol. It acknowledges a message only once the queue
-// has stored it, and the queue keeps it until the broker has acknowledged it in turn.
+// has it on disk or, with no disk, once the broker has it.
 package gateway
 
 import (

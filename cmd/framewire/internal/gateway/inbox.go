@@ -13,7 +13,6 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/spool"
 	"github.com/framewire-go/framewire/framers/catalog"
-	"github.com/framewire-go/framewire/framers/ken"
 )
 
 // A socket or a file played into a pty can bring messages faster than the broker takes
@@ -30,8 +29,7 @@ type inbox struct {
 	p         *catalog.Protocol
 	queue     *spool.Queue
 	hasBroker func() bool
-	run       string // starts each id, to set it apart from those of other runs
-	described bool
+	run       string                // starts each id, to set it apart from those of other runs
 	lastRun   map[string]spool.Mark // each device's last message before a crash
 	life      context.Context
 	giveUp    context.CancelFunc // on a disk that does not take the last messages
@@ -49,7 +47,6 @@ func newInbox(p *catalog.Protocol, queue *spool.Queue, marks []spool.Mark, hasBr
 	_, _ = rand.Read(run[:]) // it cannot fail
 	in := &inbox{
 		p: p, queue: queue, hasBroker: hasBroker, run: fmt.Sprintf("%x", run), lastRun: map[string]spool.Mark{},
-		described: len(p.Description().Messages) > 0,
 	}
 	in.life, in.giveUp = context.WithCancel(context.Background())
 	for _, mark := range marks {
@@ -65,12 +62,10 @@ func (in *inbox) takeFrame(f catalog.Frame) {
 
 // take queues a message, and returns its number in the queue, or 0 if it was left out.
 func (in *inbox) take(d arq.Delivery) uint64 {
-	var device string
-	var members []byte
-	if d.From.Present() && in.p.Limits().Addr > 0 {
-		device = deviceName(d.From)
-		members = append([]byte(`,"from":`), device...)
+	if in.p.Limits().Addr == 0 {
+		d.From, d.To = 0, 0 // they are of the header that the ARQ puts in a packet
 	}
+	device := deviceName(d.From)
 	var mark *spool.Mark
 	if d.Acknowledged {
 		mark = new(spool.MarkOf(device, d.Seq, d.Payload))
@@ -79,12 +74,7 @@ func (in *inbox) take(d arq.Delivery) uint64 {
 			return 0
 		}
 	}
-	var reading catalog.Reading
-	if in.described {
-		addresses := catalog.Wrap(in.p, ken.Frame{From: d.From, To: d.To}).Values() // none, unless the protocol is KEN
-		reading, _ = in.p.Read(addresses, d.Payload)                                // the values are a frame's own
-	}
-	return in.add(device, d.Payload, members, reading, mark)
+	return in.add(device, d.Payload, report.MessageMembers(d.Message), report.ReadMessage(in.p, d.Message), mark)
 }
 
 func (in *inbox) add(device string, payload, members []byte, reading catalog.Reading, mark *spool.Mark) uint64 {

@@ -108,8 +108,10 @@ func (l *link) stop() error {
 	switch {
 	case lost > 0:
 		return fmt.Errorf("lost %s that the spool could not take", cli.Count(lost, "message"))
+	case left.Droppable > 0 && !l.queue.Durable():
+		return fmt.Errorf("lost %s that no broker took; --spool would have kept them", cli.Count(left.Droppable, "message"))
 	case left.Messages > 0 && !l.queue.Durable():
-		return fmt.Errorf("lost %s that no broker took; --spool would have kept them", cli.Count(left.Messages, "message"))
+		l.log.Warn("no broker took some messages, so their devices were not acknowledged", "messages", left.Messages)
 	case left.Messages > 0:
 		l.log.Info("messages stay in the spool for the next run", "messages", left.Messages)
 	}

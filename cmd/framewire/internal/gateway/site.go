@@ -187,16 +187,11 @@ func (l *lineSettings) makePlan(o *LinkOptions) (err error) {
 		return err
 	}
 	l.plan.TakesPlain = !o.reliable && o.node.Given() == ""
-	l.plan.Queue = deviceQueue
+	l.plan.Queue, l.plan.ManualAck = deviceQueue, true
 	// A device that stays busy has certainly not taken the command. Were the command to
 	// expire first, its outcome would be unknown.
 	if proto.Windowed(l.p) {
 		l.plan.BusyTimeout = o.expire * 3 / 4
-	}
-	for _, m := range l.p.Description().Messages {
-		if _, byReceiver := m.Match["to"]; byReceiver && l.addr.Int() == 0 && proto.Addressed(l.p) {
-			return fmt.Errorf(`message %s matches on "to", so the gateway needs an address of its own; add --addr`, m.Name)
-		}
 	}
 	return nil
 }

@@ -80,7 +80,7 @@ func (s *busStation) find(addr int) *busDevice {
 		return d
 	}
 	d := &busDevice{peer: s.mux.Peer(s.local, addr)}
-	d.device = newDevice(s.post, ken.N(addr), s.busy, func(plan *node.Plan) *arq.Conn { return plan.OpenPeer(d.peer) })
+	d.device = newDevice(s.post, ken.N(addr), s.busy, func(plan *node.Plan) *arq.Conn { return plan.OpenPeer(s.addresses.asSent(d.peer)) })
 	s.devices[addr] = d
 	s.workers.Go(func() {
 		for e := range d.conn.Events() {

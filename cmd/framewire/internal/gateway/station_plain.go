@@ -65,8 +65,8 @@ func (s *plainStation) takeJoined(messages []ken.Message) {
 		case len(m.Missing) > 0:
 			s.incomplete.Add(1)
 			s.log.seldom("dropped a message that lacks sub-frames", "missing", fmt.Sprint(m.Missing))
-		case len(m.Payload) > 0:
-			s.inbox.take(arq.Delivery{Message: arq.Message{Payload: m.Payload, From: m.From, To: m.To}})
+		case len(m.Payload) > 0 || m.Flag.Present():
+			s.inbox.take(arq.Delivery{Message: arq.Message{Payload: m.Payload, From: m.From, To: m.To, Flag: m.Flag, Data: m.Data}})
 		}
 	}
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
@@ -19,26 +18,6 @@ func (l narrowed) Info() stream.Info {
 	info := l.Wrapper.Info()
 	info.Limits = l.limits
 	return info
-}
-
-// held is a link whose frames wait for Plan.BeforeSend.
-type held[F any] struct {
-	stream.Wrapper[F]
-	wait func(context.Context) error
-}
-
-func hold[F any](link stream.Link[F], wait func(context.Context) error) stream.Link[F] {
-	if wait == nil {
-		return link
-	}
-	return held[F]{stream.Wrapper[F]{Link: link}, wait}
-}
-
-func (l held[F]) Send(ctx context.Context, f F) error {
-	if err := l.wait(ctx); err != nil {
-		return fmt.Errorf("%w: %w", stream.ErrNotSent, err)
-	}
-	return l.Link.Send(ctx, f)
 }
 
 // skipOldInput discards the frames that were waiting in the port, and returns how many

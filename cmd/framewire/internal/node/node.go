@@ -48,8 +48,7 @@ func (plan *Plan) arqConfig() arq.Config {
 
 // kenLink fits a KEN link to the plan.
 func (plan *Plan) kenLink(link stream.Link[ken.Frame]) stream.Link[ken.Frame] {
-	link = narrowed{stream.Wrapper[ken.Frame]{Link: link}, plan.Limits}
-	return hold(link, plan.BeforeSend)
+	return narrowed{stream.Wrapper[ken.Frame]{Link: link}, plan.Limits}
 }
 
 // packetLink fits a link of packets to the plan.

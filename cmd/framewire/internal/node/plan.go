@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"context"
 	"errors"
 	"fmt"
 	"maps"
@@ -40,8 +39,6 @@ type Plan struct {
 	Queue               int
 	BusyTimeout         time.Duration
 	ManualAck, SendOnly bool
-	// BeforeSend, if set, holds back each frame until it returns.
-	BeforeSend func(context.Context) error
 
 	p       *catalog.Protocol
 	way     way

@@ -43,7 +43,7 @@ var ways = map[framers.Answers]way{
 	framers.PacketAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
 			link := n.packetLink(openLink[[]byte](ctx, n, port, config))
-			return arq.Packets(hold(link, n.plan.BeforeSend), n.plan.arqConfig())
+			return arq.Packets(link, n.plan.arqConfig())
 		},
 		seq:        narrowest.Seq, // each packet holds a KEN-C frame
 		headerSize: narrowest.Overhead, header: "the header and CRC of reliable delivery",
@@ -52,7 +52,7 @@ var ways = map[framers.Answers]way{
 	},
 	framers.ACEAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
-			return arq.ACE(hold(openLink[ace.Frame](ctx, n, port, config), n.plan.BeforeSend), n.plan.arqConfig())
+			return arq.ACE(openLink[ace.Frame](ctx, n, port, config), n.plan.arqConfig())
 		},
 		seq: 255, headerSize: 2, header: "the sequence and command bytes",
 		piece:      126, // what the author's receiver holds; short enough for a noisy line, too

@@ -70,6 +70,7 @@ func (q *Queue) commit() error {
 		q.config.OnFull(full)
 	}
 	q.settle(staged, err != nil)
+	q.callBack()
 	if err != nil {
 		return fmt.Errorf("writing the spool: %w", err)
 	}

@@ -64,6 +64,11 @@ func (q *Queue) load() (earlier Earlier, err error) {
 		q.kept.open(marks), q.droppable.open(func(record) {}), q.aside.open(q.noteAside),
 		q.begun.open(commands(&earlier.Begun)), q.turnedAway.open(commands(&earlier.TurnedAway)),
 	)
+	if n := len(q.kept.segments); len(earlier.Marks) > 0 {
+		// A retransmission will be acknowledged on the strength of a record that the last run
+		// may not have lived to sync. A disk that fails here will fail the next commit too.
+		_ = writeAt(q.kept.path(q.kept.segments[n-1].first), nil, 0)
+	}
 	q.last = max(q.unmarked, q.kept.last(), q.droppable.last(), q.begun.last(), q.turnedAway.last())
 	q.stored = q.last
 	return earlier, err

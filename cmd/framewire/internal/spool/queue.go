@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"log/slog"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -55,8 +56,9 @@ type Queue struct {
 	stagedBytes       int
 	last, stored      uint64 // the numbers of the newest record, and of the newest committed one
 	progress
-	failing bool // the last commit did
-	dropped int64
+	failing  bool // the last commit did
+	dropped  int64
+	whenSafe []callback
 }
 
 // stagedRecord is a record on its way to a table.
@@ -168,12 +170,46 @@ func (q *Queue) AwaitStored(ctx context.Context, number uint64) error {
 	return q.await(ctx, func() bool { return q.stored >= number })
 }
 
-// AwaitSafe waits until the message with this number would outlast a crash: it is on the
-// disk or, in a spool in memory, it has been published.
-func (q *Queue) AwaitSafe(ctx context.Context, number uint64) error {
+// WhenSafe calls f once the message with this number would outlast a crash: it is on the
+// disk or, in a spool in memory, it has been published. f must not block.
+func (q *Queue) WhenSafe(number uint64, f func()) {
 	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.await(ctx, func() bool { return q.published >= number || q.Durable() && q.stored >= number })
+	isSafe := number <= q.safe()
+	if !isSafe {
+		q.whenSafe = append(q.whenSafe, callback{number, f})
+	}
+	q.mu.Unlock()
+	if isSafe {
+		f()
+	}
+}
+
+type callback struct {
+	number uint64
+	call   func()
+}
+
+func (q *Queue) safe() uint64 {
+	if q.Durable() {
+		return q.stored
+	}
+	return q.published
+}
+
+// callBack calls the functions of WhenSafe that are due.
+func (q *Queue) callBack() {
+	var due []callback
+	q.mu.Lock()
+	q.whenSafe = slices.DeleteFunc(q.whenSafe, func(c callback) bool {
+		if c.number <= q.safe() {
+			due = append(due, c)
+		}
+		return c.number <= q.safe()
+	})
+	q.mu.Unlock()
+	for _, c := range due {
+		c.call()
+	}
 }
 
 // Flush waits until nothing is staged.
@@ -247,6 +283,7 @@ func (q *Queue) After(number uint64, count int) (messages []Message, err error) 
 // Published says that the broker has every message up to this number, or that it was set
 // aside. The next run will know that too, unless there is a crash within a second.
 func (q *Queue) Published(number uint64) {
+	defer q.callBack()
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	q.published = number
@@ -277,6 +314,8 @@ func (q *Queue) AwaitProgress(count uint64, limit time.Duration) {
 type Stats struct {
 	// Messages and Bytes are those that wait for the broker.
 	Messages, Bytes int64
+	// Droppable is those of them that asked for no acknowledgement.
+	Droppable int64
 	// SetAside is the messages that wait for a broker that takes larger ones.
 	SetAside int64
 	// Dropped is the messages that gave way to newer ones, since the queue was opened.
@@ -293,6 +332,6 @@ func (q *Queue) Stats() Stats {
 func (q *Queue) stats() Stats {
 	return Stats{
 		Messages: q.kept.count + q.droppable.count, Bytes: q.kept.bytes + q.droppable.bytes,
-		SetAside: q.aside.count, Dropped: q.dropped,
+		Droppable: q.droppable.count, SetAside: q.aside.count, Dropped: q.dropped,
 	}
 }

@@ -312,14 +312,20 @@ func TestADiskThatFailsHoldsMessagesBackAndLosesNone(t *testing.T) {
 		ctx, cancel := context.WithTimeout(t.Context(), time.Minute+tidyInterval/2)
 		defer cancel()
 		q.Published(first)
-		assert.ErrorIs(t, q.AwaitSafe(ctx, second), context.DeadlineExceeded)
+		safe := make(chan struct{})
+		q.WhenSafe(second, func() { close(safe) })
+		select {
+		case <-safe:
+			require.Fail(t, "it is not on the disk")
+		case <-ctx.Done():
+		}
 		_, err = q.Add(ctx, Message{Body: []byte("third")}, nil)
 		assert.ErrorIs(t, err, context.DeadlineExceeded, "memory is bounded meanwhile")
 		assert.True(t, q.Full())
 		assert.NoFileExists(t, q.droppable.path(first), "what has been published still makes room")
 
 		require.NoError(t, os.RemoveAll(obstacle))
-		require.NoError(t, q.AwaitSafe(t.Context(), second))
+		<-safe
 		assert.False(t, q.Full())
 		assert.Len(t, bodies(t, q), 1)
 	})
@@ -330,10 +336,12 @@ func TestInMemoryOnlyWhatIsPublishedIsSafe(t *testing.T) {
 		s, q, _ := open(t, "", 1000)
 		defer s.Close()
 		number := add(t, q, "x", &Mark{})
-		began := time.Now()
-		time.AfterFunc(time.Minute, func() { q.Published(number) })
-		require.NoError(t, q.AwaitSafe(t.Context(), number))
-		assert.Equal(t, time.Minute, time.Since(began))
+		calls := 0
+		q.WhenSafe(number, func() { calls++ })
+		time.Sleep(time.Minute)
+		assert.Zero(t, calls)
+		q.Published(number)
+		assert.Equal(t, 1, calls)
 	})
 }
 
