@@ -102,6 +102,28 @@ func TestARepeatedIDGetsItsEarlierResult(t *testing.T) {
 	assert.Equal(t, []string{"once"}, other.ran())
 }
 
+func TestACommandThatWasNotSentNeverRuns(t *testing.T) {
+	s := newSite(t)
+	flags := kenC + " --expire 1m --spool " + t.TempDir()
+	g := s.startOnline(flags)
+	// Nobody has address 9 yet, so its queue overflows.
+	for _, id := range numbers(1, 300) {
+		s.publish("shed/9/tx", command(id))
+	}
+	overflowed := len(s.awaitCount("shed/9/result", 43))
+	g.kill()
+	s.awaitStatus("shed", "offline")
+	device := s.line.board(9)
+	s.startOnline(flags)
+	s.awaitCount("shed/9/result", overflowed+1) // of the one that was being sent
+	for _, text := range s.on("shed/9/result")[:overflowed] {
+		before := parse(t, text)
+		require.Equal(t, "not-sent", before.Status)
+		assert.Equal(t, before, s.ask("shed/9", command(strings.Trim(string(before.ID), `"`))))
+	}
+	assert.Empty(t, device.ran())
+}
+
 func TestADeadDeviceHoldsUpNoOther(t *testing.T) {
 	for _, flags := range []string{"", "--half-duplex"} {
 		t.Run(flags, func(t *testing.T) {

@@ -183,6 +183,18 @@ func TestASpoolOnAFullDiskDrainsAndGoesOn(t *testing.T) {
 	assert.Equal(t, []string{"before", "meanwhile"}, s.awaitText("shed/5/rx", "meanwhile"))
 }
 
+func TestNotSentIsNotPromisedIfTheSpoolCannotRecordIt(t *testing.T) {
+	s := newSite(t)
+	dir := t.TempDir()
+	device := s.line.board(5)
+	s.startOnline(kenC + " --expire 1s --spool " + dir)
+	writeFile(t, dir, "v2-shed", "a file where its directory belongs")
+	result := s.ask("shed/5", command("on"))
+	assert.Equal(t, "unknown", result.Status)
+	assert.Contains(t, result.Error, "has not been sent")
+	assert.Empty(t, device.ran())
+}
+
 func TestAFlippedBitInTheSpoolPublishesNothingWrong(t *testing.T) {
 	s := newSite(t)
 	s.network.cut()

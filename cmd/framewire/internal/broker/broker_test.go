@@ -121,7 +121,7 @@ func TestASilentBrokerIsGivenUp(t *testing.T) {
 		began := time.Now()
 		_, err := c.Read(make([]byte, 1))
 		assert.ErrorContains(t, err, "silent")
-		assert.Equal(t, maxSilence, time.Since(began))
+		assert.Equal(t, time.Second+answerTimeout, time.Since(began))
 	})
 }
 
@@ -131,7 +131,7 @@ func TestAServerOfAnotherKindIsNamed(t *testing.T) {
 		require.NoError(t, err)
 		defer listener.Close()
 		go func() {
-			if conn, err := listener.Accept(); err == nil {
+			for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
 				_, _ = packets.ReadPacket(conn)
 				_, _ = io.WriteString(conn, answer)
 				_ = conn.Close()
@@ -142,4 +142,77 @@ func TestAServerOfAnotherKindIsNamed(t *testing.T) {
 		_, err = b.Dial(t.Context(), SessionConfig{ClientID: "id", WillTopic: "status", PingInterval: time.Second})
 		assert.ErrorContains(t, err, want)
 	}
+}
+
+// The broker hangs up on the first connection, as a proxy does while its broker starts.
+func TestABrokerThatWasOnlyStartingStillGetsARetainedWill(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	require.NoError(t, err)
+	defer listener.Close()
+	go func() {
+		for first := true; ; first = false {
+			conn, err := listener.Accept()
+			if err != nil {
+				return
+			}
+			if _, _ = packets.ReadPacket(conn); !first {
+				_, _ = conn.Write(connack)
+				_, _ = io.Copy(io.Discard, conn)
+			}
+			_ = conn.Close()
+		}
+	}()
+	b, err := parseURL("mqtt://" + listener.Addr().String())
+	require.NoError(t, err)
+	s, err := b.Dial(t.Context(), SessionConfig{ClientID: "id", WillTopic: "status", PingInterval: time.Second})
+	require.NoError(t, err)
+	defer s.Close()
+	assert.True(t, s.Retains)
+}
+
+func TestAnIdleConnectionHasOnePingInEachInterval(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, _ := connected(t)
+		_, err := c.Write(pingRequest) // Paho's own
+		require.NoError(t, err)
+		time.Sleep(3500 * time.Millisecond)
+		c.mu.Lock()
+		defer c.mu.Unlock()
+		assert.Len(t, c.pings, 3)
+	})
+}
+
+func TestNoSecondHasMoreThanThePace(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := Pace{PerSecond: 100}
+		var times []time.Time
+		for i := range 5000 {
+			time.Sleep(max(p.Wait(), time.Duration(i%7)*time.Millisecond))
+			p.Count()
+			times = append(times, time.Now())
+			if i >= 100 {
+				require.Greater(t, times[i].Sub(times[i-100]), time.Second)
+			}
+		}
+		assert.Less(t, times[4999].Sub(times[0]), 55*time.Second)
+	})
+}
+
+func TestOnlyAMessageThatEndsThreeSessionsInARowIsTooLarge(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var s Sizes
+		for range 5 { // a network that fails now and then
+			s.Failed("5/rx", 300)
+			s.Failed("5/rx", 300)
+			s.Passed("5/rx", 300)
+		}
+		assert.True(t, s.Fits("5/rx", 300))
+		for range 3 {
+			s.Failed("5/rx", 300)
+			s.Passed("5/result", 400)
+		}
+		assert.Equal(t, []bool{true, false, false, true}, []bool{s.Fits("5/rx", 299), s.Fits("5/rx", 300), s.Fits("5/rx", 301), s.Fits("6/rx", 300)})
+		time.Sleep(refusalLife + time.Second)
+		assert.True(t, s.Fits("5/rx", 300))
+	})
 }

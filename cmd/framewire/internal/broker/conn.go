@@ -18,8 +18,6 @@ import (
 )
 
 const (
-	// maxSilence ends a connection. A broker that is alive answers our pings well before.
-	maxSilence = 15 * time.Second
 	// lastWrite is how long the bytes that are waiting at Close get to leave.
 	lastWrite = 250 * time.Millisecond
 	// publishHeader is the most that a PUBLISH has before its payload: a topic with its
@@ -30,6 +28,8 @@ const (
 var (
 	pingRequest = []byte{packets.Pingreq << 4, 0}
 	errClosed   = errors.New("the connection was closed at this end")
+	// errUnanswered marks a connection that ended before the broker's first byte.
+	errUnanswered = errors.New("no answer to the request to connect")
 )
 
 // conn stands between Paho and the socket, for three things that Paho does not do:
@@ -68,7 +68,7 @@ type conn struct {
 func newConn(c, socket net.Conn, maxPayload int, pingInterval time.Duration) *conn {
 	b := &conn{
 		Conn: c, socket: socket, maxPayload: maxPayload, pingInterval: pingInterval,
-		in: bufio.NewReaderSize(patientReader{c}, 16<<10), wake: make(chan struct{}, 1), closing: make(chan struct{}),
+		in: bufio.NewReaderSize(patientReader{c, pingInterval + answerTimeout}, 16<<10), wake: make(chan struct{}, 1), closing: make(chan struct{}),
 	}
 	b.life, b.end = context.WithCancelCause(context.Background())
 	var writer sync.WaitGroup
@@ -99,15 +99,18 @@ func (c *conn) Close() error {
 func (c *conn) SetDeadline(time.Time) error      { return nil }
 func (c *conn) SetWriteDeadline(time.Time) error { return nil }
 
-// patientReader fails after maxSilence.
-type patientReader struct{ net.Conn }
+// patientReader fails after maxSilence. A broker that is alive answers our pings well before.
+type patientReader struct {
+	net.Conn
+	maxSilence time.Duration
+}
 
 func (r patientReader) Read(p []byte) (int, error) {
-	_ = r.SetReadDeadline(time.Now().Add(maxSilence)) // if the socket is closed, Read says so
+	_ = r.SetReadDeadline(time.Now().Add(r.maxSilence)) // if the socket is closed, Read says so
 	n, err := r.Conn.Read(p)
 	switch {
 	case errors.Is(err, os.ErrDeadlineExceeded):
-		err = fmt.Errorf("the broker has been silent for %v", maxSilence)
+		err = fmt.Errorf("the broker has been silent for %v", r.maxSilence)
 	case errors.Is(err, io.EOF):
 		err = errors.New("the broker closed the connection")
 	}
@@ -130,8 +133,8 @@ func (c *conn) Read(p []byte) (int, error) {
 func (c *conn) readPacket() error {
 	const maxPacket = 1<<28 - 1
 	kind, err := c.in.ReadByte()
-	if err != nil && c.isFirstPacket() && c.Conn == c.socket {
-		return fmt.Errorf("%w; if it expects TLS, write mqtts://", err)
+	if err != nil && c.isFirstPacket() {
+		return fmt.Errorf("%w: %w", errUnanswered, err)
 	}
 	if err != nil {
 		return err
@@ -187,9 +190,12 @@ func (c *conn) Write(packet []byte) (int, error) {
 	if err := context.Cause(c.life); err != nil {
 		return 0, err
 	}
+	if slices.Equal(packet, pingRequest) {
+		return len(packet), nil // the answer to one of ours will do for Paho
+	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.queue(packet)
+	c.pending = append(c.pending, packet...)
 	select {
 	case c.wake <- struct{}{}:
 	default:
@@ -197,19 +203,11 @@ func (c *conn) Write(packet []byte) (int, error) {
 	return len(packet), nil
 }
 
-// queue needs mu.
-func (c *conn) queue(packet []byte) {
-	c.pending = append(c.pending, packet...)
-	if slices.Equal(packet, pingRequest) {
-		c.pings = append(c.pings, time.Now())
-	}
-}
-
 func (c *conn) ping() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if connected := !c.freshAt.IsZero(); connected {
-		c.queue(pingRequest)
+		c.pending, c.pings = append(c.pending, pingRequest...), append(c.pings, time.Now())
 	}
 }
 

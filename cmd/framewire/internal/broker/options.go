@@ -16,6 +16,7 @@ import (
 	"net"
 	"net/url"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -35,6 +36,8 @@ type Options struct {
 	URLs                   []string
 	Username, PasswordFile string
 	CA, Cert, Key          string
+	ALPN                   []string
+	NoRetain               bool
 }
 
 // Register adds the flags.
@@ -45,6 +48,8 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.StringVar(&o.CA, "ca", "", "PEM `file` of the CA that signed the broker's certificate (default: the system's)")
 	flags.StringVar(&o.Cert, "cert", "", "PEM `file` of this gateway's client certificate")
 	flags.StringVar(&o.Key, "key", "", "PEM `file` of that certificate's private key")
+	flags.StringArrayVar(&o.ALPN, "alpn", nil, "`protocol` to ask for in the TLS handshake, such as x-amzn-mqtt-ca for AWS IoT Core on port 443")
+	flags.BoolVar(&o.NoRetain, "no-retain", false, "retain neither the status nor the last will, for a broker that has no retained messages")
 }
 
 // Broker is one broker, with what it takes to connect to it.
@@ -78,6 +83,9 @@ func (o Options) Brokers(getenv func(string) string) ([]Broker, error) {
 	if (o.Cert == "") != (o.Key == "") {
 		return nil, errors.New("--cert and --key go together")
 	}
+	if slices.ContainsFunc(o.ALPN, func(name string) bool { return name == "" || len(name) > 255 }) {
+		return nil, errors.New("--alpn takes a name of 1 to 255 bytes")
+	}
 	var brokers []Broker
 	for _, text := range o.URLs {
 		b, err := parseURL(text)
@@ -85,8 +93,8 @@ func (o Options) Brokers(getenv func(string) string) ([]Broker, error) {
 			return nil, fmt.Errorf("--broker: %w", err)
 		}
 		b.options, b.password, b.username = o, getenv(PasswordVariable), cmp.Or(b.username, o.Username)
-		if !b.secure && o.CA+o.Cert != "" {
-			return nil, fmt.Errorf("%v does not use TLS, which --ca and --cert are for; write mqtts://", b)
+		if !b.secure && (o.CA+o.Cert != "" || len(o.ALPN) > 0) {
+			return nil, fmt.Errorf("%v does not use TLS, which --ca, --cert and --alpn are for; write mqtts://", b)
 		}
 		password, passwordErr := b.readPassword()
 		_, tlsErr := b.readTLS()
@@ -146,7 +154,7 @@ func (b Broker) readPassword() (string, error) {
 }
 
 func (b Broker) readTLS() (*tls.Config, error) {
-	config := &tls.Config{ServerName: b.host, MinVersion: tls.VersionTLS12}
+	config := &tls.Config{ServerName: b.host, MinVersion: tls.VersionTLS12, NextProtos: b.options.ALPN}
 	if b.options.CA != "" {
 		pem, err := readText("--ca", b.options.CA)
 		if err != nil {

@@ -16,10 +16,10 @@ import (
 )
 
 const (
-	// keepAlive is the promise to the broker, which publishes the last will after half as
-	// long again without a packet.
-	keepAlive = 10 * time.Second
-	// answerTimeout bounds connecting, and then subscribing.
+	// keepAliveMargin is added to the ping interval for the promise to the broker, which
+	// publishes the last will after half as long again without a packet.
+	keepAliveMargin = 5 * time.Second
+	// answerTimeout bounds connecting, subscribing, and the wait for the answer to a ping.
 	answerTimeout = 10 * time.Second
 	// handOverTimeout ends a Publish that began just as the connection was lost, for which
 	// Paho would wait half a minute.
@@ -29,11 +29,11 @@ const (
 // SessionConfig is what a client tells the broker, and hears from it.
 type SessionConfig struct {
 	ClientID string
-	// The broker publishes Will on WillTopic, retained, unless the session ends with Disconnect.
+	// The broker publishes Will on WillTopic, unless the session ends with Disconnect.
 	WillTopic, Will string
 	// MaxPayload is the size beyond which a received message may be cut short.
 	MaxPayload int
-	// PingInterval is at most five seconds; see Message.Delay.
+	// PingInterval is the time between pings; see Message.Delay.
 	PingInterval time.Duration
 	// OnMessage is called for each message, in order. It must not block.
 	OnMessage func(Message)
@@ -55,10 +55,41 @@ type Message struct {
 type Session struct {
 	client mqtt.Client
 	conn   *conn
+	// Retains says that the last will is retained, and that other messages can be.
+	Retains bool
 }
 
 // Dial connects. ctx bounds that alone.
+//
+// A broker that has no retained messages hangs up on a retained will, and MQTT 3.1.1 gives it
+// no way to say why. So a connection that ends like that is tried without.
 func (b Broker) Dial(ctx context.Context, config SessionConfig) (*Session, error) {
+	s, err := b.connect(ctx, config, !b.options.NoRetain)
+	if b.options.NoRetain || !errors.Is(err, errUnanswered) {
+		return s, b.explain(err)
+	}
+	if s, err = b.connect(ctx, config, false); err != nil {
+		return nil, b.explain(err)
+	}
+	// The broker may only have been starting. It would then keep an old status for ever.
+	s.Disconnect()
+	if s, err = b.connect(ctx, config, true); errors.Is(err, errUnanswered) {
+		s, err = b.connect(ctx, config, false)
+	}
+	return s, b.explain(err)
+}
+
+func (b Broker) explain(err error) error {
+	switch {
+	case !errors.Is(err, errUnanswered):
+		return err
+	case b.secure:
+		return fmt.Errorf("%w; check --cert, --client-id and --alpn against the broker's rules", err)
+	}
+	return fmt.Errorf("%w; if it expects TLS, write mqtts://, and else check --client-id against its rules", err)
+}
+
+func (b Broker) connect(ctx context.Context, config SessionConfig, retain bool) (*Session, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, answerTimeout, fmt.Errorf("no answer within %v", answerTimeout))
 	defer cancel()
 	password, err := b.readPassword()
@@ -70,14 +101,14 @@ func (b Broker) Dial(ctx context.Context, config SessionConfig) (*Session, error
 		return nil, err
 	}
 	options := mqtt.NewClientOptions().AddBroker(b.String()).SetProtocolVersion(4).SetClientID(config.ClientID).
-		SetUsername(b.username).SetPassword(password).SetWill(config.WillTopic, config.Will, 1, true).
+		SetUsername(b.username).SetPassword(password).SetWill(config.WillTopic, config.Will, 1, retain).
 		SetCleanSession(true).SetAutoReconnect(false).SetStore(noStore{}).SetLogger(slog.New(slog.DiscardHandler)).
-		SetKeepAlive(keepAlive).SetPingTimeout(maxSilence).SetWriteTimeout(handOverTimeout).
+		SetKeepAlive(max(config.PingInterval, keepAliveMargin) + keepAliveMargin).SetPingTimeout(2 * (config.PingInterval + answerTimeout)).SetWriteTimeout(handOverTimeout).
 		SetCustomOpenConnectionFn(func(*url.URL, mqtt.ClientOptions) (net.Conn, error) { return c, nil }).
 		SetDefaultPublishHandler(func(_ mqtt.Client, m mqtt.Message) {
 			config.OnMessage(Message{Topic: m.Topic(), Payload: m.Payload(), Retained: m.Retained(), Delay: c.nextDelay()})
 		})
-	s := &Session{client: mqtt.NewClient(options), conn: c}
+	s := &Session{client: mqtt.NewClient(options), conn: c, Retains: retain}
 
 	stop := context.AfterFunc(ctx, func() { _ = c.fail(context.Cause(ctx)) })
 	defer stop()
@@ -154,7 +185,7 @@ type Receipt interface {
 // Publish sends a message at QoS 1, behind those before it, and does not wait for the
 // broker. After an error, close the session: a later message would be out of order.
 func (s *Session) Publish(topic string, body []byte, retained bool) (Receipt, error) {
-	receipt := s.client.Publish(topic, 1, retained, body)
+	receipt := s.client.Publish(topic, 1, retained && s.Retains, body)
 	if err := receipt.Error(); err != nil {
 		return nil, cmp.Or(s.Err(), err)
 	}

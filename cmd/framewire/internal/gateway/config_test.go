@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -63,6 +64,27 @@ func TestConfig(t *testing.T) {
 		assert.Equal(t, []int64{1_500_000, queueOnDisk}, []int64{shed.queueSize, gate.queueSize})
 		assert.Equal(t, []bool{false, true}, []bool{shed.line.readOnly, gate.line.readOnly})
 	}
+}
+
+func TestAHostedBrokersSettingsInAConfig(t *testing.T) {
+	site, err := readConfigIn(t, t.TempDir(), `
+broker: mqtts://host:443
+alpn: [x-amzn-mqtt-ca]
+no-retain: yes
+max-message: 128KiB
+publish-rate: 100
+protocol: slip
+links:
+  - {name: shed, endpoint: pty, client-id: farm-shed, ping-interval: 30s}
+  - {name: gate, endpoint: pty, max_message: 1kB}
+  - {name: well, endpoint: pty, read-only: yes}
+`)
+	require.NoError(t, err)
+	var got []string
+	for _, l := range site.links {
+		got = append(got, fmt.Sprint(l.session.ClientID[:9], " ", l.session.PingInterval, l.publishing.sizes.Max, l.publishing.pace.PerSecond))
+	}
+	assert.Equal(t, []string{"farm-shed 30s 131072 100", "framewire 5s 1000 100", "framewire 15s 131072 100"}, got)
 }
 
 func TestARelativeEndpointStartsAtTheConfig(t *testing.T) {
@@ -133,6 +155,12 @@ func TestMistakesInAConfig(t *testing.T) {
 		{"expire: 1s", "expire: 0s", "line 6: --expire is 0s"},
 		{"1.5 MB", "lots", "write a number of bytes"},
 		{"1.5 MB", "10", "the range is 1000 bytes"},
+		{"spool: spool", "client-id: farm", "line 7: link shed has the client id farm too"},
+		{"spool: spool", "alpn: mqtt", "write mqtts://"},
+		{"addr: 1", "client-id: \"a\\nb\"", "on one line"},
+		{"addr: 1", "max-message: 2", "the range is 16 bytes"},
+		{"addr: 1", "publish-rate: -1", "--publish-rate is -1"},
+		{"addr: 1", "ping-interval: 1ms", "the range is 1s"},
 		{"addr: 1", "addr: 16", "0 to 15"},
 		{"addr: 1", "metrics: 1", `line 6: "metrics" is for the whole gateway`},
 		{"addr: 1", "plain: true, window: 2", "--window cannot go with --plain"},

@@ -67,15 +67,17 @@ type job struct {
 	sending
 }
 
-// start takes the command log of earlier runs, and gives a result to each command that the
+// start takes the logs of earlier runs, and gives a result to each command that the
 // last one began and did not end.
 func (d *dispatcher) start(earlier spool.Earlier) {
 	d.lanes, d.pending = map[int]*lane{}, map[commandKey]bool{}
 	d.begun, d.turnedAway = newMemo(spool.RememberedCommands), newMemo(spool.RememberedCommands)
 	d.pacer = newPacer(d.port.ByteRate, func() int64 { return d.station.stats().wire.BytesOut })
 	d.life, d.abort = context.WithCancel(context.Background())
-	for _, entry := range earlier.Begun {
-		d.begun.put(commandKey{entry.Device, string(entry.ID)}, result{entry.ID, status(entry.Status), entry.Error})
+	for in, entries := range map[*memo][]spool.Command{d.begun: earlier.Begun, d.turnedAway: earlier.TurnedAway} {
+		for _, entry := range entries {
+			in.put(commandKey{entry.Device, string(entry.ID)}, result{ID: entry.ID, Status: status(entry.Status), Error: entry.Error})
+		}
 	}
 	for _, key := range d.begun.order {
 		if r := d.begun.results[key]; r.Status == statusPending {
@@ -129,6 +131,9 @@ func (d *dispatcher) isRepeat(key commandKey) bool {
 func (d *dispatcher) accept(j job, e envelope, to ken.Num) {
 	c, err := e.read(d.line.p, d.line.addr, to)
 	if err == nil {
+		if other := c.frame.Misread(); other != nil {
+			d.log.seldom("a command may be misread", "warning", other.Error())
+		}
 		j.size = int64(len(c.payload))
 		j.sending, err = d.station.prepare(to, c)
 	}
@@ -223,22 +228,19 @@ func (d *dispatcher) explain(err error, outcome status) error {
 }
 
 // finish gives its result to a command that was begun.
-func (d *dispatcher) finish(key commandKey, r result) {
-	// A result that has been published must be the one that a repeat gets after a crash.
-	ctx, cancel := context.WithTimeout(d.life, time.Second)
-	defer cancel()
-	entry := spool.Command{Device: key.device, ID: r.ID, Status: string(r.Status), Error: r.Error}
-	number, _ := d.queue.LogBegun(entry)
-	_ = d.queue.AwaitStored(ctx, number) // if not, a repeat then gets "unknown"
-	d.settle(d.begun, key, r)
-}
+func (d *dispatcher) finish(key commandKey, r result) { d.settle(d.begun, d.queue.LogBegun, key, r) }
 
 // turnAway gives its result to a command that was never begun.
 func (d *dispatcher) turnAway(key commandKey, s status, cause error) {
-	d.settle(d.turnedAway, key, newResult(json.RawMessage(key.id), s, cause))
+	d.settle(d.turnedAway, d.queue.LogTurnedAway, key, newResult(json.RawMessage(key.id), s, cause))
 }
 
-func (d *dispatcher) settle(in *memo, key commandKey, r result) {
+// settle has a result remembered, recorded for the next run, and then published.
+func (d *dispatcher) settle(in *memo, record func(spool.Command) (uint64, error), key commandKey, r result) {
+	var err error
+	if r.entry, err = record(spool.Command{Device: key.device, ID: r.ID, Status: string(r.Status), Error: r.Error}); err != nil {
+		r.entry = noEntry
+	}
 	d.mu.Lock()
 	delete(d.pending, key)
 	in.put(key, r)

@@ -37,7 +37,7 @@ type link struct {
 // newLink opens a link's queue. Open its port next.
 func newLink(settings *linkSettings, s *spool.Spool, log *slog.Logger) (l *link, err error) {
 	l = &link{linkSettings: settings, log: &linkLog{Logger: log.With("link", settings.name), lines: map[string]throttledLine{}}}
-	l.queue, l.earlier, err = s.Queue(l.name, spool.Config{Limit: l.queueSize, OnFull: l.queueChanged})
+	l.queue, l.earlier, err = s.Queue(l.name, spool.Config{Limit: l.queueSize, OnFull: l.queueChanged, MaxMessage: int(l.publishing.sizes.Max)})
 	return l, err
 }
 
@@ -46,6 +46,9 @@ func (l *link) start(brokers []broker.Broker, fail func(error)) {
 	l.port.watch(l.log)
 	if waiting := l.queue.Stats().Messages; waiting > 0 {
 		l.log.Info("the spool has messages from the last run", "messages", waiting)
+	}
+	if aside := l.queue.Stats().SetAside; aside > 0 {
+		l.log.Warn("the spool has messages that were too large for the broker; they are published at a start with a --max-message that lets them through", "messages", aside)
 	}
 	results := &outbox{ready: make(chan struct{}, 1)}
 	l.publisher = &publisher{
@@ -105,11 +108,13 @@ func (l *link) stop() error {
 	if left.Dropped > 0 {
 		l.log.Warn("messages were dropped while the spool was full", "messages", left.Dropped)
 	}
-	switch {
+	switch logged := l.publisher.logged.Load(); {
 	case lost > 0:
 		return fmt.Errorf("lost %s that the spool could not take", cli.Count(lost, "message"))
 	case left.Droppable > 0 && !l.queue.Durable():
 		return fmt.Errorf("lost %s that no broker took; --spool would have kept them", cli.Count(left.Droppable, "message"))
+	case logged > 0:
+		return fmt.Errorf("the log alone has %s too large for the broker", cli.Count(logged, "message"))
 	case left.Messages > 0 && !l.queue.Durable():
 		l.log.Warn("no broker took some messages, so their devices were not acknowledged", "messages", left.Messages)
 	case left.Messages > 0:

@@ -144,13 +144,14 @@ func (s scrape) collect(l *link) {
 	})
 	s.counters("dropped_total", "Messages, frames and results that were not passed on.", "reason", map[string]int64{
 		"spool-full": queue.Dropped, "incomplete": station.incomplete, "unusable": station.unusable,
-		"other-address": station.forOthers, "result": l.publisher.results.dropped.Load(),
+		"other-address": station.forOthers, "result": l.publisher.results.dropped.Load(), "too-large": l.publisher.logged.Load(),
 	})
 	s.single("broker_connections_total", "Connections made to a broker.", prometheus.CounterValue, l.uplink.connections.Load())
 	s.flag("broker_connected", "1 while the link has a broker.", l.publisher.connected.Load())
 	s.flag("port_connected", "1 while the port has its device.", l.port.up.Load())
 	s.flag("spool_full", "1 while the link's part of the spool is full, or cannot be written.", l.queue.Full())
 	s.single("spool_messages", "Messages that wait for the broker.", prometheus.GaugeValue, queue.Messages)
+	s.single("spool_set_aside_messages", "Messages that are too large for the broker.", prometheus.GaugeValue, queue.SetAside)
 	s.single("spool_bytes", "Size of the messages that wait for the broker.", prometheus.GaugeValue, queue.Bytes)
 	s.single("spool_limit_bytes", "Size at which the link's part of the spool is full.", prometheus.GaugeValue, l.queueSize)
 	l.dispatcher.counts.results.Collect(s.metrics)

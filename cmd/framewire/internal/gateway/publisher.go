@@ -3,8 +3,9 @@ package gateway
 import (
 	"cmp"
 	"context"
-	"encoding/json"
+	"errors"
 	"fmt"
+	"path/filepath"
 	"sync/atomic"
 	"time"
 
@@ -27,9 +28,9 @@ const (
 	offline = "offline"
 )
 
-// publisher feeds one session after another. The broker takes a connection's messages in order, and a
-// new session starts again at the oldest that was not acknowledged. So a subscriber may
-// see a message twice, but never sees one for the first time out of order.
+// publisher feeds one session after another. The broker takes a connection's messages in
+// order, and a new session starts again at the oldest that was not acknowledged. So a
+// subscriber may see a message twice, but never sees one for the first time out of order.
 //
 // That needs more care on a cluster. While NATS elects a leader, it loses what is
 // published, and keeps the connection open. A message that we sent after the election would
@@ -48,6 +49,11 @@ type publisher struct {
 	connected  atomic.Bool
 	statusSeen atomic.Pointer[string] // the latest that the broker sent back to us
 	published  atomic.Int64
+	logged     atomic.Int64 // messages that were too large, and went to the log
+
+	// suspects is how many more messages leave one at a time, since a session ended with
+	// that many in flight. If one was too large for the broker, that shows which.
+	suspects int
 
 	window
 }
@@ -58,7 +64,8 @@ type window struct {
 
 	inFlight      []flight // oldest first
 	inFlightBytes int
-	ackedAt       time.Time // when the oldest became the oldest
+	ackedAt       time.Time        // when the oldest became the oldest
+	resume        <-chan time.Time // set while something is held back for a time
 
 	status            string          // the latest that this session published
 	replies, messages int             // how many of those in flight are results, and are from the queue
@@ -70,6 +77,7 @@ type window struct {
 type flight struct {
 	receipt broker.Receipt
 	kind    flightKind
+	topic   string
 	size    int
 	number  uint64 // of a device's message
 }
@@ -82,14 +90,24 @@ const (
 	flightMessage
 )
 
+// errSuspect marks a session that ended with one message alone in flight.
+var errSuspect = errors.New("it may be too large for the broker")
+
 // run returns why the session must end, or nil once it has drained the link.
-func (p *publisher) run(ctx context.Context, session *broker.Session) (err error) {
+func (p *publisher) run(ctx context.Context, session *broker.Session) error {
 	p.window = window{session: session}
 	p.connected.Store(true)
 	defer p.connected.Store(false)
-	err = p.feed(ctx)
-	if size := p.largestInFlight(); err != nil && size > 0 {
-		err = fmt.Errorf("%w; the largest message that it had not acknowledged has %d bytes", err, size)
+	err := p.feed(ctx)
+	p.suspects = max(p.suspects, p.replies+p.messages)
+	switch {
+	case err == nil || len(p.inFlight) == 0:
+	case len(p.inFlight) == 1 && p.inFlight[0].kind != flightStatus:
+		f := p.inFlight[0]
+		p.sizes.Failed(f.topic, f.size)
+		return fmt.Errorf("%w, after a message of %d bytes on %s; %w", err, f.size, f.topic, errSuspect)
+	case p.inFlight[0].kind == flightStatus && session.Retains:
+		return fmt.Errorf("%w, after the status; if the broker has no retained messages, add --no-retain", err)
 	}
 	return err
 }
@@ -111,6 +129,7 @@ func (p *publisher) feed(ctx context.Context) error {
 		switch {
 		case len(p.inFlight) > 0:
 			oldest = p.inFlight[0].receipt.Done()
+		case p.resume != nil:
 		case draining && p.status == offline:
 			p.session.Disconnect()
 			return nil
@@ -122,6 +141,7 @@ func (p *publisher) feed(ctx context.Context) error {
 		}
 		select {
 		case <-oldest:
+		case <-p.resume:
 		case <-drain:
 			drain = nil
 		case <-p.port.changed:
@@ -149,6 +169,10 @@ func (p *publisher) settle() (acknowledged bool, err error) {
 		f := p.inFlight[0]
 		if err = f.receipt.Error(); err != nil {
 			break
+		}
+		if f.kind != flightStatus {
+			p.suspects = max(p.suspects-1, 0)
+			p.sizes.Passed(f.topic, f.size)
 		}
 		switch f.kind {
 		case flightResult:
@@ -183,7 +207,8 @@ func (p *publisher) fill(draining, acknowledged bool) error {
 	if p.port.up.Load() {
 		status = online
 	}
-	if status != p.status && !draining {
+	p.resume = nil
+	if status != p.status && !draining && p.keepsPace() {
 		if err := p.publishStatus(status); err != nil {
 			return err
 		}
@@ -195,7 +220,7 @@ func (p *publisher) fill(draining, acknowledged bool) error {
 		mostMessages = p.mostInFlight
 	}
 	// Results and messages take turns, so that a flood of either leaves room for the other.
-	for more := true; more && len(p.inFlight) < windowMessages && p.inFlightBytes < windowBytes; {
+	for more := true; more; {
 		hadResult, err := p.publishNextResult()
 		if err != nil {
 			return err
@@ -209,6 +234,23 @@ func (p *publisher) fill(draining, acknowledged bool) error {
 	return nil
 }
 
+func (p *publisher) hasRoom() bool {
+	most := windowMessages
+	if p.suspects > 0 {
+		most = 1
+	}
+	return len(p.inFlight) < most && p.inFlightBytes < windowBytes && p.keepsPace()
+}
+
+// keepsPace reports whether --publish-rate allows another publication now.
+func (p *publisher) keepsPace() bool {
+	wait := p.pace.Wait()
+	if wait > 0 {
+		p.resume = time.After(wait)
+	}
+	return wait <= 0
+}
+
 func (p *publisher) publishStatus(status string) error {
 	p.status = status
 	p.statusSeen.Store(nil)
@@ -217,16 +259,34 @@ func (p *publisher) publishStatus(status string) error {
 
 func (p *publisher) publishNextResult() (found bool, err error) {
 	r, found := p.results.at(p.replies)
-	if !found {
+	if !found || !p.hasRoom() {
 		return false, nil
 	}
-	p.replies++
-	body, _ := json.Marshal(r.result) // its id was parsed as JSON
-	return true, p.publish(flight{kind: flightResult}, r.topic, body)
+	// A result that has been published must be the one that a repeat gets after a crash.
+	switch stored, failing := p.queue.Stored(r.entry); {
+	case stored:
+	case failing || r.entry == noEntry:
+		r.result = r.unrecorded()
+	default:
+		p.resume = time.After(time.Second) // at the latest
+		return false, nil
+	}
+	body := r.encode(func(size int) bool { return p.sizes.Fits(r.topic, size) })
+	if body != nil {
+		p.replies++
+		return true, p.publish(flight{kind: flightResult}, r.topic, body)
+	}
+	if p.replies > 0 {
+		return false, nil // until it is the oldest
+	}
+	p.log.seldom("a result is too large for the broker", "id", string(r.ID))
+	p.results.dropped.Add(1)
+	p.results.removeOldest()
+	return true, nil
 }
 
 func (p *publisher) publishNextMessage(mostInFlight int) (found bool, err error) {
-	if p.messages >= mostInFlight {
+	if p.messages >= mostInFlight || !p.hasRoom() {
 		return false, nil
 	}
 	if len(p.ahead) == 0 {
@@ -239,9 +299,32 @@ func (p *publisher) publishNextMessage(mostInFlight int) (found bool, err error)
 		return false, nil
 	}
 	m := p.ahead[0]
+	topic := p.topics.of(m.Device, "rx")
+	fits := p.sizes.Fits(topic, len(m.Body))
+	if !fits && p.messages > 0 {
+		return false, nil // the queue gives up its messages in order
+	}
 	p.ahead, p.last = p.ahead[1:], m.Number
+	if !fits {
+		p.setAside(m, topic)
+		p.resume = time.After(0) // there may be thousands more, and the session needs its turn
+		return false, nil
+	}
 	p.messages++
-	return true, p.publish(flight{kind: flightMessage, number: m.Number}, p.topics.of(m.Device, "rx"), m.Body)
+	return true, p.publish(flight{kind: flightMessage, number: m.Number}, topic, m.Body)
+}
+
+// setAside takes a message that is too large for the broker out of the way of the others.
+func (p *publisher) setAside(m spool.Message, topic string) {
+	if dir, err := p.queue.SetAside(m); err != nil {
+		p.logged.Add(1)
+		p.log.Error("a message is too large for the broker and cannot be set aside, so it is only here",
+			"topic", topic, "error", err, "message", string(m.Body))
+	} else {
+		p.log.seldom("set aside a message that is too large for the broker", "detail",
+			fmt.Sprintf("%d bytes for %s, in %s; raise the broker's limit, and restart with --max-message", len(m.Body), topic, filepath.Join(dir, "aside-*")))
+	}
+	p.queue.Published(m.Number)
 }
 
 func (p *publisher) publish(f flight, topic string, body []byte) (err error) {
@@ -251,31 +334,21 @@ func (p *publisher) publish(f flight, topic string, body []byte) (err error) {
 	if len(p.inFlight) == 0 {
 		p.ackedAt = time.Now()
 	}
-	f.size = len(body)
+	p.pace.Count()
+	f.topic, f.size = topic, len(body)
 	p.inFlight, p.inFlightBytes = append(p.inFlight, f), p.inFlightBytes+f.size
 	return nil
-}
-
-// largestInFlight returns the size of the largest message or result that awaits its
-// acknowledgement. A broker's only way to refuse one as too large is to end the connection.
-func (p *publisher) largestInFlight() (size int) {
-	for _, f := range p.inFlight {
-		if f.kind != flightStatus {
-			size = max(size, f.size)
-		}
-	}
-	return size
 }
 
 // checkUp is called every second.
 func (p *publisher) checkUp() error {
 	if len(p.inFlight) > 0 && time.Since(p.ackedAt) > ackTimeout {
-		return fmt.Errorf("the broker has acknowledged nothing for %v", ackTimeout)
+		return fmt.Errorf("the broker has acknowledged nothing for %v (if it limits the rate, give --publish-rate)", ackTimeout)
 	}
 	// In a cluster, another node may publish the last will of an earlier connection long
 	// after this one has said "online".
 	if seen := p.statusSeen.Load(); seen != nil && *seen != p.status {
-		return p.publishStatus(p.status)
+		p.status = "" // so that it is published again
 	}
 	return nil
 }

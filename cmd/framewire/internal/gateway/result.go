@@ -3,6 +3,7 @@ package gateway
 import (
 	"encoding/json"
 	"errors"
+	"math"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -34,6 +35,29 @@ type result struct {
 	ID     json.RawMessage `json:"id"`
 	Status status          `json:"status"`
 	Error  string          `json:"error,omitempty"`
+	// entry is the number of its record in the queue's log, 0 if it needs none, or noEntry.
+	entry uint64
+}
+
+// noEntry stands for the number of a record that the spool did not take.
+const noEntry = math.MaxUint64
+
+// unrecorded returns what can be promised of a result that the next run may not know.
+func (r result) unrecorded() result {
+	if r.Status == statusNotSent {
+		return newResult(r.ID, statusUnknown, errors.New("it has not been sent, but the spool cannot record that, so a repeat after a restart may run"))
+	}
+	return r
+}
+
+// encode returns the result's JSON, without its error if need be, or nil if even that does not fit.
+func (r result) encode(fits func(size int) bool) []byte {
+	for _, r.Error = range []string{r.Error, ""} {
+		if body, _ := json.Marshal(r); fits(len(body)) { // its id was parsed as JSON
+			return body
+		}
+	}
+	return nil
 }
 
 func newResult(id json.RawMessage, s status, err error) result {

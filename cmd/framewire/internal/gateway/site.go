@@ -8,6 +8,8 @@ import (
 	"log/slog"
 	"strings"
 	"time"
+	"unicode"
+	"unicode/utf8"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/broker"
@@ -30,6 +32,10 @@ const (
 	minExpire = 10 * time.Millisecond
 	maxExpire = 24 * time.Hour
 )
+
+// slowPings is the longest default of --ping-interval. It bounds the time in which either end
+// notices that the other is gone.
+const slowPings = 15 * time.Second
 
 // Site is a checked configuration, ready to be opened.
 type Site struct {
@@ -67,7 +73,11 @@ type lineSettings struct {
 }
 
 // publishing says what the broker can take.
-type publishing struct{ mostInFlight int }
+type publishing struct {
+	mostInFlight int
+	sizes        broker.Sizes
+	pace         broker.Pace
+}
 
 // Site checks the options of the whole gateway. Add its links next.
 func (o *Options) Site(getenv func(string) string) (site *Site, err error) {
@@ -115,12 +125,12 @@ func (s *Site) Add(o *LinkOptions) (err error) {
 	if line.addr, err = proto.Address(line.p, "--addr", o.addr); err != nil {
 		return err
 	}
-	l.session = broker.SessionConfig{
-		ClientID: l.topics.clientID, WillTopic: l.topics.status(), Will: offline, MaxPayload: maxCommand(line.p), PingInterval: 5 * time.Second,
+	l.session.ClientID = cmp.Or(l.session.ClientID, l.topics.clientID)
+	l.session.WillTopic, l.session.Will, l.session.MaxPayload = l.topics.status(), offline, maxCommand(line.p)
+	if line.readOnly { // only commands need a stall to be seen
+		l.session.PingInterval = cmp.Or(l.session.PingInterval, slowPings)
 	}
-	if !line.readOnly {
-		l.session.PingInterval = min(max(l.expire/5, time.Second), l.session.PingInterval)
-	}
+	l.session.PingInterval = cmp.Or(l.session.PingInterval, min(max(l.expire, time.Second), slowPings))
 	if err := cmp.Or(o.check(line.p), s.checkUnique(l)); err != nil {
 		return err
 	}
@@ -148,6 +158,14 @@ func (o *LinkOptions) check(p *catalog.Protocol) error {
 		return fmt.Errorf("--expire is %v; the range is %v to 24h", o.expire, minExpire)
 	case o.publishing.mostInFlight < 1 || o.publishing.mostInFlight > windowMessages:
 		return fmt.Errorf("--in-flight is %d; the range is 1 to %d", o.publishing.mostInFlight, windowMessages)
+	case o.publishing.pace.PerSecond < 0 || o.publishing.pace.PerSecond > 1_000_000:
+		return fmt.Errorf("--publish-rate is %d; the range is 1 to 1000000", o.publishing.pace.PerSecond)
+	case o.session.PingInterval != 0 && (o.session.PingInterval < time.Second || o.session.PingInterval > 15*time.Minute):
+		return fmt.Errorf("--ping-interval is %v; the range is 1s to 15m", o.session.PingInterval)
+	case len(o.session.ClientID) > 1024 || !utf8.ValidString(o.session.ClientID) || strings.ContainsFunc(o.session.ClientID, unicode.IsControl):
+		return errors.New("--client-id must be up to 1024 bytes of text, on one line")
+	case o.node.ReportDamage:
+		return errors.New("--report-damage is not for the gateway, which takes its KEN link for a bus")
 	case o.gaps.FrameGap < 0:
 		return errors.New("--frame-gap cannot be negative")
 	case o.line.plain && o.reliable:
@@ -169,6 +187,8 @@ func (s *Site) checkUnique(l *linkSettings) error {
 		switch {
 		case other.name == l.name:
 			return fmt.Errorf("two links have the name %s", l.name)
+		case other.session.ClientID == l.session.ClientID:
+			return fmt.Errorf("link %s has the client id %s too, and they would throw each other off the broker", other.name, l.session.ClientID)
 		case other.line.endpoint == l.line.endpoint && !makesNewEndpoint(l.line.endpoint):
 			return fmt.Errorf("link %s has the endpoint %s too", other.name, l.line.endpoint)
 		}

@@ -2,6 +2,7 @@ package gateway
 
 import (
 	"context"
+	"errors"
 	"math/rand/v2"
 	"sync/atomic"
 	"time"
@@ -52,9 +53,11 @@ func (u *uplink) run() {
 			switch {
 			case err == nil || u.life.Err() != nil:
 				return
+			case errors.Is(err, errSuspect):
+				backoff = minBackoff // all else waits for the verdict
+				u.log.seldom("broker lost", "error", err.Error())
 			case wasConnected && time.Since(began) < 2*maxBackoff:
-				u.log.seldom("broker lost again; if that goes on, see whether another gateway has this link's name, "+
-					"or the broker refuses messages of some size", "error", err.Error())
+				u.log.seldom("broker lost again; if that goes on, see whether another gateway has this link's name or --client-id", "error", err.Error())
 			case wasConnected:
 				backoff = minBackoff
 				u.log.Warn("broker lost", "broker", b.String(), "error", err)
@@ -92,6 +95,9 @@ func (u *uplink) serve(b broker.Broker) (wasConnected bool, err error) {
 		u.log.Error("the broker refused a subscription; check its access rules", "topic", filter)
 	}
 	u.log.Info("broker connected", "broker", b.String())
+	if !session.Retains {
+		u.log.seldom("the status is not retained, so only those who have subscribed by then hear it", "broker", b.String())
+	}
 	u.connections.Add(1)
 	return true, u.publisher.run(u.life, session)
 }
@@ -120,7 +126,7 @@ func (u *uplink) drain(queue *spool.Queue) {
 		if now := p.published.Load(); now != published {
 			progressAt, published = time.Now(), now
 		}
-		atRisk := !durable && queue.Stats().Messages > 0
+		atRisk := !durable && queue.Stats().Droppable > 0
 		if !p.connected.Load() && !atRisk || time.Since(progressAt) > stopGrace || durable && time.Since(began) > maxSpooledDrain {
 			u.giveUp()
 		}
