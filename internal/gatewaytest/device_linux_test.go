@@ -41,8 +41,11 @@ func crc16(data []byte) (crc uint16) {
 	return crc
 }
 
-func (f frame) wire() []byte {
-	b := append([]byte{0x80 + byte(7+len(f.payload)), 0xA0 + f.seq, f.from<<4 | f.to, f.control, 0x11}, f.payload...)
+func (f frame) wire() []byte { return f.part(1, 1) }
+
+// part returns the frame as a sub-frame.
+func (f frame) part(number, of int) []byte {
+	b := append([]byte{0x80 + byte(7+len(f.payload)), 0xA0 + f.seq, f.from<<4 | f.to, f.control, byte(number<<4 | of)}, f.payload...)
 	return binary.BigEndian.AppendUint16(b, crc16(b))
 }
 

@@ -3,5 +3,6 @@
 // skip if those are not installed. The long runs are:
 //
 //	go test ./internal/gatewaytest -run Fleet -v -messages 100000
+//	go test ./internal/gatewaytest -run Whoever -v -runs 1000 -timeout 30m
 //	go test ./internal/gatewaytest -run '^$' -bench . -benchtime 7x
 package gatewaytest

@@ -48,7 +48,9 @@ func (d *device) receive() {
 			return
 		}
 		var number uint64
-		if !m.Prime {
+		if m.Prime { // the protocol cannot tell it from an empty message
+			d.post.log.seldom("took an empty message for a prime, and did not publish it", "device", deviceName(m.From))
+		} else {
 			number = d.post.inbox.take(m)
 		}
 		// An acknowledgement stands for all before it too. So once a message may have been

@@ -31,6 +31,7 @@ type inbox struct {
 	hasBroker func() bool
 	run       string                // starts each id, to set it apart from those of other runs
 	lastRun   map[string]spool.Mark // each device's last message before a crash
+	began     time.Time
 	life      context.Context
 	giveUp    context.CancelFunc // on a disk that does not take the last messages
 
@@ -46,7 +47,7 @@ func newInbox(p *catalog.Protocol, queue *spool.Queue, marks []spool.Mark, hasBr
 	var run [8]byte
 	_, _ = rand.Read(run[:]) // it cannot fail
 	in := &inbox{
-		p: p, queue: queue, hasBroker: hasBroker, run: fmt.Sprintf("%x", run), lastRun: map[string]spool.Mark{},
+		p: p, queue: queue, began: time.Now(), hasBroker: hasBroker, run: fmt.Sprintf("%x", run), lastRun: map[string]spool.Mark{},
 	}
 	in.life, in.giveUp = context.WithCancel(context.Background())
 	for _, mark := range marks {
@@ -69,7 +70,7 @@ func (in *inbox) take(d arq.Delivery) uint64 {
 	var mark *spool.Mark
 	if d.Acknowledged {
 		mark = new(spool.MarkOf(device, d.Seq, d.Payload))
-		if last, ok := in.lastRun[device]; d.Unprimed && ok && last == *mark {
+		if last, ok := in.lastRun[device]; d.Unprimed && ok && last == *mark && time.Since(in.began) < spool.MarkLife {
 			in.duplicates.Add(1)
 			return 0
 		}

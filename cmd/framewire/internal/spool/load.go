@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"time"
 )
 
 // progress says which of the records that are still in a queue's files are done with.
@@ -65,11 +66,21 @@ func (q *Queue) load() (earlier Earlier, err error) {
 		q.begun.open(commands(&earlier.Begun)), q.turnedAway.open(commands(&earlier.TurnedAway)),
 	)
 	if n := len(q.kept.segments); len(earlier.Marks) > 0 {
+		newest := q.kept.path(q.kept.segments[n-1].first)
+		if !isRecent(newest) {
+			earlier.Marks = nil
+		}
 		// A retransmission will be acknowledged on the strength of a record that the last run
 		// may not have lived to sync. A disk that fails here will fail the next commit too.
-		_ = writeAt(q.kept.path(q.kept.segments[n-1].first), nil, 0)
+		_ = writeAt(newest, nil, 0)
 	}
 	q.last = max(q.unmarked, q.kept.last(), q.droppable.last(), q.begun.last(), q.turnedAway.last())
 	q.stored = q.last
 	return earlier, err
+}
+
+// isRecent reports whether a file was written within MarkLife.
+func isRecent(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && time.Since(info.ModTime()) < MarkLife
 }

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"hash/crc32"
 	"strings"
+	"time"
 )
 
 // Message is what a device sent, ready to be published.
@@ -27,6 +28,10 @@ type Mark struct {
 	Seq    int    `json:"seq"`
 	CRC    uint32 `json:"crc32"`
 }
+
+// MarkLife is how long a device is believed to go on retransmitting. After that, the same
+// number and payload are more likely to be a new message, such as an unchanged reading.
+const MarkLife = time.Minute
 
 // MarkOf returns the mark of a payload that came with a sequence number.
 func MarkOf(device string, seq int, payload []byte) Mark {

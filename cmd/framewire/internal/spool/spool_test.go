@@ -370,6 +370,15 @@ func TestMarksOutlastOnlyACrashThatFollowsClosely(t *testing.T) {
 	})
 }
 
+func TestMarksDoNotOutlastALongStop(t *testing.T) {
+	dir := t.TempDir()
+	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/version2")))
+	require.NoError(t, os.Chtimes(filesIn(t, dir, "kept-*")[0], time.Time{}, time.Now().Add(-2*MarkLife)))
+	s, _, earlier := open(t, dir, 1000)
+	defer s.Close()
+	assert.Empty(t, earlier.Marks)
+}
+
 func TestEachLogOfCommandsKeepsItsLatest(t *testing.T) {
 	dir := t.TempDir()
 	s, q, _ := open(t, dir, 1000)

@@ -42,6 +42,9 @@ func (s *Spool) upgrade() error {
 	}
 	s.log.Info("upgrading the spool to version 2", "file", path)
 	damaged, err := s.copyLinks(file)
+	if !isRecent(path) {
+		clear(s.upgraded)
+	}
 	work := filepath.Join(s.dir, workDir)
 	if err := cmp.Or(err, file.Close(), makeDir(work)); err != nil {
 		return errors.Join(fmt.Errorf("%s is unchanged, and cannot be upgraded: %w", path, err), s.finishUpgrade())
