@@ -140,7 +140,7 @@ func (r *reconnector) awaitReader() {
 			r.changed.Wait()
 		}
 		alarm.Stop()
-		if r.reads == readsBefore {
+		if r.reads == readsBefore && r.readerIsBehind() { // a Read that was under way may have made room
 			r.ignoredAt = &readsBefore
 		}
 	}

@@ -167,3 +167,35 @@ func TestAPauseOfOursIsNotAStallOfThePeers(t *testing.T) {
 		assert.Equal(t, stallLimit, time.Since(start))
 	})
 }
+
+// leftPeer takes no writes, and its end takes a while to be read.
+type leftPeer struct{ conn }
+
+func (leftPeer) Write([]byte) (int, error) { return 0, io.ErrClosedPipe }
+
+func (leftPeer) Read([]byte) (int, error) {
+	time.Sleep(time.Second)
+	return 0, io.EOF
+}
+
+func TestAReadThatIsUnderWayCountsAsAReader(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		cfg, _ := reconnecting.resolve()
+		s := newSession(source{connect: func(context.Context) (conn, error) {
+			return leftPeer{&pipeConn{in: newPipeBuffer(), out: newPipeBuffer()}}, nil
+		}}, cfg, new(reporter))
+		s.start(nil, errAbsent)
+		p := &Port{medium: s, abandoned: &s.abandoned}
+		defer p.Close()
+		go func() {
+			for err := error(nil); !errors.Is(err, ErrClosed); {
+				_, err = p.Write([]byte("poll"))
+			}
+		}()
+		for range 3 {
+			expectEnd(t, p)
+			time.Sleep(readerPatience / 2)
+		}
+		assert.Zero(t, p.Stats().Abandoned)
+	})
+}
