@@ -73,14 +73,14 @@ func BenchmarkFields(b *testing.B) {
 
 	var want twelve
 	require.NoError(b, readTwelve(&want, payload))
-	b.Run("by=hand", func(b *testing.B) {
+	b.Run("op=hand-baseline", func(b *testing.B) {
 		var got twelve
 		for b.Loop() {
 			_ = readTwelve(&got, payload)
 		}
 		require.Equal(b, want, got)
 	})
-	b.Run("by=Unmarshal", func(b *testing.B) {
+	b.Run("op=Unmarshal", func(b *testing.B) {
 		b.ReportAllocs()
 		var got twelve
 		for contents := frame.Contents(); b.Loop(); {
@@ -88,7 +88,7 @@ func BenchmarkFields(b *testing.B) {
 		}
 		require.Equal(b, want, got)
 	})
-	b.Run("by=Contents+Unmarshal", func(b *testing.B) {
+	b.Run("op=Contents+Unmarshal", func(b *testing.B) {
 		b.ReportAllocs()
 		var got twelve
 		for b.Loop() {
@@ -96,7 +96,7 @@ func BenchmarkFields(b *testing.B) {
 		}
 		require.Equal(b, want, got)
 	})
-	b.Run("by=Contents+All", func(b *testing.B) {
+	b.Run("op=Contents+All", func(b *testing.B) {
 		b.ReportAllocs()
 		var got [12]int64
 		for b.Loop() {
@@ -104,7 +104,7 @@ func BenchmarkFields(b *testing.B) {
 		}
 		require.EqualValues(b, want.L, got[11])
 	})
-	b.Run("by=binary.Decode", func(b *testing.B) {
+	b.Run("op=binary.Decode", func(b *testing.B) {
 		b.ReportAllocs()
 		var got twelve
 		for b.Loop() {
@@ -112,7 +112,7 @@ func BenchmarkFields(b *testing.B) {
 		}
 		require.Equal(b, want, got)
 	})
-	b.Run("by=Reading", func(b *testing.B) {
+	b.Run("op=Reading", func(b *testing.B) {
 		b.ReportAllocs()
 		var got [12]float64
 		for b.Loop() {

@@ -1,6 +1,7 @@
 package catalog_test
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"log"
@@ -8,6 +9,7 @@ import (
 	"github.com/framewire-go/framewire/checksums"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/described"
+	"github.com/framewire-go/framewire/stream"
 )
 
 // A gateway turns payloads into JSON, and JSON into payloads.
@@ -57,10 +59,34 @@ func ExampleDescribe() {
 		log.Fatal(err)
 	}
 	f, _ := p.NewFrame(catalog.Values{"message": "supply", "fields.voltage": "12.6"}, nil)
-	voltage, _ := f.Reading().Field("voltage")
+	voltage, _ := f.Contents().Field("voltage")
 	fmt.Println(f)
-	fmt.Println(voltage.Float(), voltage.Unit)
+	fmt.Println(voltage.Float(), voltage.Unit())
 	// Output:
 	// meter supply: voltage=12.6 V
 	// 12.6 V
+}
+
+func ExampleUnmarshal() {
+	p, err := catalog.New("mh-z19", catalog.Options{})
+	if err != nil {
+		log.Fatal(err)
+	}
+	port := bytes.NewBuffer([]byte{0xFF, 0x86, 0x01, 0xF4, 0x3D, 0x00, 0x00, 0x00, 0x48})
+	link := stream.Open(port, p)
+	defer link.Close()
+
+	for f := range link.Frames() {
+		var air struct {
+			CO2     uint16
+			Celsius float64 `framewire:"temperature"`
+		}
+		if c := f.Contents(); c.Message() == "reading" {
+			if err := catalog.Unmarshal(c, &air); err != nil {
+				log.Fatal(err)
+			}
+			fmt.Printf("%+v\n", air)
+		}
+	}
+	// Output: {CO2:500 Celsius:21}
 }
