@@ -23,7 +23,7 @@ type Config struct {
 	// longer. It is 2 s by default.
 	MaxTimeout time.Duration
 	// Retries is how often a frame is sent again before its message fails: 12 by
-	// default, and never if negative.
+	// default, and never if negative. In a window it is also the most timeouts in a row.
 	Retries int
 	// Prime sends an empty frame before the first message. The peer drops a frame
 	// that repeats the last sequence number it saw, and after a restart we do not
