@@ -15,12 +15,12 @@ import (
 type Peer struct {
 	*view
 	local, remote int
-	requests      requests
+	requests      *requests
 }
 
 func (m *Mux) newPeer(local, remote int) *Peer {
 	p := &Peer{view: m.newView(), local: local, remote: remote}
-	p.requests.Exchange = exchange.New[ken.Frame](p.frames.done, p.Err)
+	p.requests = &requests{Exchange: exchange.New[ken.Frame](p.frames.done, p.Err)}
 	p.name = fmt.Sprintf("peer %d of node %d", remote, local)
 	p.label, p.broadcast = fmt.Sprintf("address %d", remote), m.broadcastRule(local)
 	return p

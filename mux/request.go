@@ -57,7 +57,7 @@ func (p *Peer) Request(ctx context.Context, f ken.Frame) (ken.Frame, error) {
 // ask takes the peer's exchange and sends f. Unless it fails, the caller must call
 // awaitReply, and then release the exchange.
 func (p *Peer) ask(ctx context.Context, f ken.Frame) error {
-	r := &p.requests
+	r := p.requests
 	if err := p.mux.skipOldInput(ctx); err != nil {
 		return notSent(err)
 	}
@@ -89,7 +89,7 @@ func (p *Peer) ask(ctx context.Context, f ken.Frame) error {
 
 // awaitReply waits for the reply to the frame that ask has sent.
 func (p *Peer) awaitReply(ctx context.Context) (ken.Frame, error) {
-	r := &p.requests
+	r := p.requests
 	var err error
 	if !r.replied {
 		err = r.Await(ctx, time.Until(r.deadline), 0)
