@@ -157,8 +157,11 @@ func (d *talker) run(conn net.Conn) {
 			if !open {
 				return
 			}
-			if d.receive(p, write); d.waiting == "" {
+			switch d.receive(p, write); {
+			case d.waiting == "":
 				timer.Reset(d.rest())
+			case !p.ack: // a command shows that somebody is listening
+				timer.Reset(d.transmit(write))
 			}
 		case <-timer.C:
 			timer.Reset(d.transmit(write))

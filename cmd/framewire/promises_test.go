@@ -43,7 +43,7 @@ func (b *brittle) Write(p []byte) (int, error) {
 // at Ctrl-C, and some when their output is closed or full.
 func TestWhoeverAcknowledgesDelivers(t *testing.T) {
 	t.Parallel()
-	const send = "send --reliable --timeout 20ms --retries 100"
+	const send = "send --reliable --lines --timeout 20ms --retries 100"
 	for _, c := range []struct {
 		format wireFormat
 		host   byte
@@ -65,13 +65,13 @@ func TestWhoeverAcknowledgesDelivers(t *testing.T) {
 			args := append(strings.Fields(c.line), "-p", c.format.name, device.start(t, *talkerSeed))
 			random, printed := rand.New(rand.NewPCG(*talkerSeed, 1)), newText()
 			for i := range *talkerRuns {
-				streams := cli.Streams{In: strings.NewReader(fmt.Sprint("command ", i)), Out: printed, Err: io.Discard, Getenv: ownState(t)}
-				life := time.Duration(10+random.IntN(40)) * time.Millisecond
+				streams := cli.Streams{In: strings.NewReader(fmt.Sprintf("open %d\nread %[1]d\nclose %[1]d\n", i)), Out: printed, Err: io.Discard, Getenv: ownState(t)}
+				life := time.Duration(15+random.IntN(60)) * time.Millisecond
 				switch ending := random.IntN(4); {
 				case ending < 2:
 					streams.Out = &brittle{printed, random.IntN(6), []error{syscall.EPIPE, syscall.ENOSPC}[ending]}
 				case ending == 2 && args[0] != "listen":
-					life = patience
+					life = 500 * time.Millisecond
 				}
 				ctx, interrupt := context.WithTimeout(t.Context(), life)
 				run(ctx, args, streams)
