@@ -64,6 +64,7 @@ func TestWhoeverAcknowledgesDelivers(t *testing.T) {
 			device := &talker{format: c.format, host: c.host, pause: 4 * time.Millisecond}
 			args := append(strings.Fields(c.line), "-p", c.format.name, device.start(t, *talkerSeed))
 			random, printed := rand.New(rand.NewPCG(*talkerSeed, 1)), newText()
+			var sent []string // by runs that ended with status 0
 			for i := range *talkerRuns {
 				streams := cli.Streams{In: strings.NewReader(fmt.Sprintf("open %d\nread %[1]d\nclose %[1]d\n", i)), Out: printed, Err: io.Discard, Getenv: ownState(t)}
 				life := time.Duration(15+random.IntN(60)) * time.Millisecond
@@ -74,7 +75,9 @@ func TestWhoeverAcknowledgesDelivers(t *testing.T) {
 					life = 500 * time.Millisecond
 				}
 				ctx, interrupt := context.WithTimeout(t.Context(), life)
-				run(ctx, args, streams)
+				if run(ctx, args, streams) == cli.StatusOK && args[0] == "send" {
+					sent = append(sent, fmt.Sprint("open ", i), fmt.Sprint("read ", i), fmt.Sprint("close ", i))
+				}
 				interrupt()
 			}
 			if !c.silent { // however busy the machine was, there is something to check
@@ -94,6 +97,7 @@ func TestWhoeverAcknowledgesDelivers(t *testing.T) {
 			t.Logf("%d runs; the device saw %d messages acknowledged, and took %d commands", *talkerRuns, len(device.acknowledged), len(device.commands))
 			assert.Zero(t, lost, "acknowledged, and in no run's output")
 			assert.Equal(t, c.silent, len(device.acknowledged) == 0)
+			assert.Subset(t, device.commands, sent)
 			assert.Zero(t, device.impostors)
 			assert.NotContains(t, output, "for another")
 		})
