@@ -83,10 +83,12 @@ type secondHand struct {
 func (*secondHand) Close() error { return nil }
 
 func (l *secondHand) ReadSegment(p []byte) (n int, end bool, err error) {
-	for open := true; len(l.rest) == 0; {
-		if l.rest, open = <-l.seen; !open {
+	for len(l.rest) == 0 {
+		wire, open := <-l.seen
+		if !open {
 			return 0, false, io.EOF
 		}
+		l.rest = wire
 	}
 	n = copy(p, l.rest)
 	l.rest = l.rest[n:]
