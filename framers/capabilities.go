@@ -15,10 +15,11 @@ type Capabilities struct {
 	Shaped bool
 	// NoText, if set, says that frames carry numbers and no text, and how to give them.
 	NoText string
-	// Identity lists the keys, addresses aside, that say what kind of frame this is.
-	// They are worth showing beside a payload.
+	// Identity lists the keys that are worth showing beside a payload, since they say what it
+	// is or whose it is. The addresses of an Addressed format go without saying.
 	Identity []string
-	// Clues tell its frames from chance.
+	// Clues tell its frames from chance. A format with no Odds among them is not looked for
+	// in unknown bytes, unless it frames Packets.
 	Clues Clues
 }
 
@@ -36,8 +37,8 @@ const (
 
 // Clues say how much a frame that is found among unknown bytes speaks for its format.
 type Clues struct {
-	// Odds returns the chance that byte i of a frame's header is b: 1 for a start flag.
-	// If it is nil, all 256 values are as likely.
+	// Odds returns the chance that byte i of a frame's header is b: 1 for a sync byte,
+	// and 1/256 for one that can be anything.
 	Odds func(i int, b byte) float64
 	// Sized says that the header gives the frame's size, so Odds has counted that.
 	Sized bool

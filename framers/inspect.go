@@ -5,6 +5,9 @@ import "errors"
 // Inspector says what the bytes of a frame mean, for tools that explain a capture or
 // tell its protocol. A [Decoder] implements it to speak for its format. Get one from
 // [NewInspector], and do not use it to decode a stream as well.
+//
+// A tool inspects the bytes of each [Damage]. So to have a bad frame explained, the
+// decoder must keep all of it in one report: see [Fault].
 type Inspector[F any] interface {
 	// Inspect reads the frame at the start of data, which is not empty, into *f. Unlike
 	// Decode, it also takes a frame whose checksum is wrong, and it may take one that

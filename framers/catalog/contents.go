@@ -13,6 +13,9 @@ import (
 // Contents is the message that a frame holds, with the typed values of its fields.
 // Reading them allocates nothing. It borrows the frame's payload, so it is valid
 // for as long as that is.
+//
+// These are the fields in the payload. The keys of the frame around it, such as "from"
+// or "header", come from [Frame.Get] and [Frame.Int].
 type Contents struct {
 	message *format.Message // nil if none matches
 	payload []byte
@@ -78,8 +81,8 @@ func (c Contents) All() iter.Seq[FieldValue] {
 	}
 }
 
-// Field returns the field with a name, and false if there is none. To read many,
-// [Unmarshal] or [Contents.All] is faster.
+// Field returns the field with a name, and false if the message lacks it or
+// [Contents.Err] is set. To read many, [Unmarshal] or [Contents.All] is faster.
 func (c Contents) Field(name string) (FieldValue, bool) {
 	fields := c.fields()
 	for i := range fields {
@@ -89,6 +92,12 @@ func (c Contents) Field(name string) (FieldValue, bool) {
 	}
 	return FieldValue{payload.None}, false
 }
+
+// String returns the message as a person reads it, with its units.
+func (c Contents) String() string { return c.reading().String() }
+
+// MarshalJSON returns what [Reading.MarshalJSON] does.
+func (c Contents) MarshalJSON() ([]byte, error) { return c.reading().MarshalJSON() }
 
 var errNoMessage = errors.New("the frame matches no message")
 
@@ -108,8 +117,8 @@ var errNoMessage = errors.New("the frame matches no message")
 // []byte. A field that can have a fraction needs a float, and a value that its member cannot
 // hold is an error, after which some members may have been set. An empty column is NaN.
 //
-// The struct shares nothing with the frame. Only a string that changes and a []byte that
-// must grow allocate.
+// It is an error if c has no message, or an Err. The struct shares nothing with the frame. Only a
+// string that changes and a []byte that must grow allocate.
 func Unmarshal[T any](c Contents, v *T) error {
 	switch {
 	case c.message == nil:
@@ -120,7 +129,7 @@ func Unmarshal[T any](c Contents, v *T) error {
 	return payload.Fill(&c.message.Structs, c.message.Message, c.payload, v)
 }
 
-// FieldValue is one field of a [Contents], from its All or Field.
+// FieldValue is one field of a [Contents], from its All or Field. The zero value has no use.
 type FieldValue struct{ value payload.Value }
 
 // Name returns the field's name.

@@ -143,6 +143,7 @@ func TestUnmarshal(t *testing.T) {
 	got := reading{Battery: 1, Level: 2, key: 3}
 	require.NoError(t, Unmarshal(c, &got))
 	assert.Zero(t, testing.AllocsPerRun(10, func() { _ = Unmarshal(c, &got) }))
+	assert.Equal(t, `m: air_temperature=21.4, pm2_5=300, level=-5, alarm=1, room="hut", key=[1234]`, c.String())
 	clear(payload)
 	assert.Equal(t, reading{21.4, 21.4, 300, -5, true, named{"hut"}, []byte{0x12, 0x34}, 1, 2, nil, 3}, got)
 }
@@ -159,6 +160,10 @@ func TestUnmarshalRefusesWhatItWouldGetWrong(t *testing.T) {
 	type textual struct{ Level string }
 	type unrelated struct{ Speed int }
 	type counted struct{ V int }
+	type pointing struct{ *counted }
+	type asInJSON struct {
+		Level int `framewire:"level,omitempty"`
+	}
 	for want, err := range map[string]error{
 		`catalog.typo.Dust: message m has no field "pm25"; use air_temperature, pm2_5, level, alarm, room, key`:        Unmarshal(c, &typo{}),
 		"catalog.whole.AirTemperature: field air_temperature has fractions, so it needs a float64 or float32, not int": Unmarshal(c, &whole{}),
@@ -168,6 +173,8 @@ func TestUnmarshalRefusesWhatItWouldGetWrong(t *testing.T) {
 		"catalog.textual.Level: field level needs an integer, a float or a bool, not string":                           Unmarshal(c, &textual{}),
 		"catalog.unrelated has no member for any field of message m":                                                   Unmarshal(c, &unrelated{}),
 		"catalog.counted.V: field v is empty, which only a float can hold, as NaN":                                     Unmarshal(contents(t, columns(t, "type: number"), ","), &counted{}),
+		"catalog.pointing embeds the pointer *catalog.counted; embed the struct itself":                                Unmarshal(c, &pointing{}),
+		`catalog.asInJSON.Level: its tag has the option "omitempty"; the only one is optional`:                         Unmarshal(c, &asInJSON{}),
 		"int is not a struct": Unmarshal(c, new(int)),
 		"catalog: Unmarshal needs a pointer to a struct, not nil": Unmarshal[typo](c, nil),
 	} {

@@ -76,8 +76,8 @@ const MaxDescriptionSize = load.MaxSize
 
 // ParseDescription reads a description from YAML, in UTF-8 or UTF-16, and checks
 // all of it. An error gives the line, the key and what is allowed.
-func ParseDescription(file []byte) (Description, error) {
-	source, lines, err := load.Read(file)
+func ParseDescription(yaml []byte) (Description, error) {
+	source, lines, err := load.Read(yaml)
 	if err == nil {
 		err = checkFile(source)
 	}

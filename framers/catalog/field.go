@@ -5,7 +5,8 @@ import (
 	"github.com/framewire-go/framewire/framers/internal/wire"
 )
 
-// Field describes one of the fields of a protocol's frames.
+// Field describes one of the fields of a protocol's frames, such as an address. One
+// in a payload is a [MessageField].
 type Field struct {
 	// Key is its name in [Values] and in JSON records.
 	Key  string

@@ -66,7 +66,8 @@ func (f Frame) Values() Values {
 	return values
 }
 
-// Get returns the value of the field key, and false if the frame does not have it.
+// Get returns the value of the field key, and false if the frame does not have it. For
+// the fields of a message in its payload, see [Frame.Contents].
 func (f Frame) Get(key string) (string, bool) {
 	field, v := f.lookup(key)
 	if field == nil {

@@ -50,7 +50,7 @@ func buildKEN(letter ken.Format) func(format.Config) (*format.Codec, error) {
 			Fields:       kenFields(letter),
 			IgnoredKeys:  []string{"extended"}, // the formats that lack it have one form for each element
 			Check:        check.String(),
-			Capabilities: framers.Capabilities{Addressed: true, Clues: kenClues(letter)},
+			Capabilities: framers.Capabilities{Addressed: true, Identity: []string{}, Clues: kenClues(letter)},
 		}
 		if letter != ken.D {
 			k.Capabilities.Answers = framers.KENAnswers

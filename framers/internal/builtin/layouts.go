@@ -47,7 +47,7 @@ func (l *layouts) build(c format.Config) (*format.Codec, error) {
 			},
 			format.Bytes("header", l.Header, "Described: the header's first `bytes` in hex; the sync and the length are filled in"),
 		},
-		Capabilities: framers.Capabilities{Shaped: true, Identity: []string{"layout", "header"}},
+		Capabilities: framers.Capabilities{Shaped: true},
 	}
 	return format.New(c, l)
 }

@@ -49,8 +49,9 @@ func buildRALink(c format.Config) (*format.Codec, error) {
 			only(ralink.Data, format.Bytes("payload", payload, "")),
 		},
 		Capabilities: framers.Capabilities{
-			Answers: framers.ErrorAnswers,
-			Clues:   framers.Clues{Odds: func(int, byte) float64 { return 1.0 / 128 }}, // of a control frame's one byte
+			Answers:  framers.ErrorAnswers,
+			Identity: []string{},                                                        // only data frames are messages
+			Clues:    framers.Clues{Odds: func(int, byte) float64 { return 1.0 / 128 }}, // of a control frame's one byte
 		},
 	}})
 }

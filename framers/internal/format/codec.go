@@ -66,6 +66,9 @@ func New[F any](c Config, f Format[F]) (*Codec, error) {
 	t.codec.SetTitle(c.Name)
 	for i, field := range t.Fields {
 		t.codec.Keys, t.codec.places[field.Name] = append(t.codec.Keys, field.Key), i
+		if t.Capabilities.Identity == nil && !field.IsPayload {
+			t.codec.Capabilities.Identity = append(t.codec.Capabilities.Identity, field.Name)
+		}
 	}
 	return t.codec, nil
 }

@@ -123,6 +123,9 @@ func (d *Draft) SetValues(values map[string]string) error {
 		return err
 	}
 	for _, name := range slices.Sorted(maps.Keys(values)) {
+		if m := d.wanted.name; d.codec.Place(name) < 0 && m != "" && !d.codec.Config.FlagNames {
+			return fmt.Errorf("%w; for a field of message %s, write %q", d.unknownKey(name, option.Spell(name, false)), m, fieldPrefix+name)
+		}
 		if d.codec.Place(name) < 0 {
 			return d.unknownKey(name, option.Spell(name, d.codec.Config.FlagNames))
 		}

@@ -19,7 +19,9 @@ type Field[F any] struct {
 	Set func(f *F, v schema.Value) error
 }
 
-// Key describes a field. The members up to Help are those of catalog.Field.
+// Key describes a field. The members up to Help are those of catalog.Field. A key with Help
+// becomes a flag of encode and send, so it cannot be called as one of their own flags is,
+// such as "sync", "check" or "hex": see their --help.
 type Key struct {
 	Name     string
 	Kind     schema.Kind

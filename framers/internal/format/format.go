@@ -1,16 +1,21 @@
-// Package format is where a wire format speaks for itself to the catalogue. This file
-// and field.go are all that the author of a format needs:
+// Package format is where a wire format speaks for itself to the catalogue. A new format
+// is a package under framers/ with a framers.Framer and an entry:
 //
-//	var Entry = format.Entry{Name: "toy", About: "…", FixedCheck: "sum8", Build: func(c format.Config) (*format.Codec, error) {
+//	var Entry = format.Entry{Name: "toy", About: "A sync, a unit, a length and a sum", FixedCheck: "sum8", Build: build}
+//
+//	func build(c format.Config) (*format.Codec, error) {
+//		unit := format.Number("unit", 0, 255, func(f *Frame) *uint8 { return &f.Unit }, "Toy: the `unit`")
 //		return format.New(c, format.Basics[Frame]{
 //			Framer:  Framer{},
 //			Payload: func(f *Frame) *[]byte { return &f.Payload },
-//			Fields:  []format.Field[Frame]{format.Number("unit", 0, 255, func(f *Frame) *uint8 { return &f.Unit }, "Toy: the `unit`")},
+//			Fields:  []format.Field[Frame]{unit},
 //		})
-//	}}
+//	}
 //
-// With that entry in package catalog's list, every command knows the format. For
-// --explain and detect, its decoder also implements framers.Inspector.
+// With that entry in package catalog's list, every command takes the format. For --explain
+// to label single bytes, its decoder also implements framers.Inspector, for which
+// wire.Labels has shorthands. For detect to name it, it needs that and Capabilities.Clues.
+// This file and field.go have the rest that a format can say.
 //
 // The rest of the package is the [Codec], which hides a format's frame type. It sets
 // and reads a frame's fields by their keys, turns frames to and from JSON records, and
@@ -56,7 +61,8 @@ type Basics[F any] struct {
 	// Payload returns the address of the bytes that a frame carries.
 	Payload func(f *F) *[]byte
 	// Fields are the keys of its frames. "payload" is added, unless one of them holds that.
-	Fields       []Field[F]
+	Fields []Field[F]
+	// Capabilities has all the Fields as its Identity, if that is nil.
 	Capabilities framers.Capabilities
 	// Check names the checksum that the options chose.
 	Check string

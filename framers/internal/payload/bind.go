@@ -63,6 +63,9 @@ func (b *binding) addMembers(m *schema.Message, typ reflect.Type, offset uintptr
 			}
 			continue
 		}
+		if member.Anonymous && member.Type.Kind() == reflect.Pointer && tag != "-" {
+			return fmt.Errorf("%v embeds the pointer %v; embed the struct itself", b.typ, member.Type)
+		}
 		if !member.IsExported() || tag == "-" {
 			continue
 		}
@@ -93,7 +96,11 @@ func (b *binding) add(t target) {
 // fieldFor returns the field that a member's tag names, or else the one that is called
 // as the member is. It returns nil if the member is to be left alone.
 func fieldFor(m *schema.Message, member, tag string) (*schema.Field, error) {
-	name, isOptional := strings.CutSuffix(tag, ",optional")
+	name, tagOption, _ := strings.Cut(tag, ",")
+	isOptional := tagOption == "optional"
+	if tagOption != "" && !isOptional {
+		return nil, fmt.Errorf("its tag has the option %q; the only one is optional", tagOption)
+	}
 	if name == "" {
 		if i := slices.IndexFunc(m.Fields, func(f schema.Field) bool { return wire.SameName(f.Name, member) }); i >= 0 {
 			return &m.Fields[i], nil
@@ -120,6 +127,8 @@ func (t *target) setType(typ reflect.Type) error {
 			return fmt.Errorf("field %s needs a string or []byte, not %v", f.Name, typ)
 		}
 	case member.CanFloat():
+	case !isInteger && t.kind != reflect.Bool:
+		return fmt.Errorf("field %s needs an integer, a float or a bool, not %v", f.Name, typ)
 	case hasFractions:
 		return fmt.Errorf("field %s has fractions, so it needs a float64 or float32, not %v", f.Name, typ)
 	case isInteger:
@@ -128,8 +137,6 @@ func (t *target) setType(typ reflect.Type) error {
 			t.high >>= 1
 			t.low = -int64(t.high) - 1
 		}
-	case t.kind != reflect.Bool:
-		return fmt.Errorf("field %s needs an integer, a float or a bool, not %v", f.Name, typ)
 	}
 	return nil
 }
