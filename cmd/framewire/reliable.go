@@ -27,7 +27,7 @@ func (o *sendOptions) stageFlag() string {
 }
 
 // planReliable checks all that it can before the port is opened.
-func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []string) (*node.Plan, []byte, error) {
+func (o *sendOptions) planReliable(env *cli.Env, p *catalog.Protocol, name string, payload []string) (*node.Plan, []byte, error) {
 	draft, err := o.fields.Draft(p)
 	switch other := o.fields.Other("from", "to", "flag", "data"); {
 	case err != nil:
@@ -49,6 +49,7 @@ func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []s
 	}
 	if o.fields.Has("message") {
 		message = header.Payload()
+		warnIfMisread(env, header)
 		if err := node.CheckMatch(p, o.fields.Text("message")); err != nil {
 			return nil, nil, err
 		}
@@ -70,7 +71,7 @@ func (o *sendOptions) planReliable(p *catalog.Protocol, name string, payload []s
 }
 
 func (o *sendOptions) runReliable(ctx context.Context, env *cli.Env, p *catalog.Protocol, name string, args []string) error {
-	plan, payload, err := o.planReliable(p, name, args)
+	plan, payload, err := o.planReliable(env, p, name, args)
 	if err != nil {
 		return cli.Usage(err)
 	}

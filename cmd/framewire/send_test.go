@@ -5,6 +5,8 @@ import (
 	"testing"
 
 	"github.com/stretchr/testify/assert"
+
+	"github.com/framewire-go/framewire/framers/ken"
 )
 
 func TestSendFailsIfItsInputHadNothingToSend(t *testing.T) {
@@ -23,4 +25,14 @@ func TestSendFailsIfItsInputHadNothingToSend(t *testing.T) {
 	}
 	assert.Equal(t, "\x85\x01\x00\x11\x11", succeed(t, "", "send -p ken-c -"), "an empty message is one, where the format has it")
 	assert.Equal(t, "\n", succeed(t, "\n", "send -p lines -"))
+}
+
+func TestSendWarnsOfAFrameThatWouldBeMisread(t *testing.T) {
+	shed := withFile(t, "protocol: ken-c\nmessages:\n  - {name: any}\n  - {name: hidden, match: {to: 3}}")
+	acknowledging := firmware(t, func(f ken.Frame) []ken.Frame { return []ken.Frame{ack(f)} })
+	for _, flags := range []string{" -", " --reliable " + acknowledging} {
+		r := framewire(t, "", "send --message hidden"+shed+flags)
+		assert.Zero(t, r.status, r.err)
+		assert.Regexp(t, "warning: .*any", r.err)
+	}
 }

@@ -22,6 +22,7 @@ type sender struct {
 	stage     *raLinkStage  // set for RA-Link's data frames
 	wait      time.Duration // for replies, after the last frame has left
 	reconnect bool
+	warned    bool // of a frame that would be misread
 
 	// These are set by readReplies.
 	gone        chan struct{} // closed when the peer stops sending
@@ -64,6 +65,7 @@ func (s *sender) send(ctx context.Context, frames []catalog.Frame) error {
 		write = s.writer.Send // one at a time, to know which frame a loss has cut
 	}
 	for _, f := range frames {
+		s.warned = s.warned || warnIfMisread(s.env, f)
 		err := write(ctx, f)
 		for cutByLoss(err) {
 			err = write(ctx, f)
@@ -73,6 +75,15 @@ func (s *sender) send(ctx context.Context, frames []catalog.Frame) error {
 		}
 	}
 	return nil
+}
+
+// warnIfMisread reports whether f would be decoded as another layout or message, and says so.
+func warnIfMisread(env *cli.Env, f catalog.Frame) bool {
+	misread := f.Misread()
+	if misread != nil {
+		env.Note("warning: " + misread.Error())
+	}
+	return misread != nil
 }
 
 // finish follows the last send, whose error it takes. It waits for the frames to
