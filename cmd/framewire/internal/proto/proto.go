@@ -15,12 +15,6 @@ import (
 // A Capability is something that a command may need of a protocol.
 type Capability func(*catalog.Protocol) bool
 
-// Carries is the capability of having frames of type F, which a stage for F takes.
-func Carries[F any](p *catalog.Protocol) bool {
-	_, ok := catalog.Typed[F](p)
-	return ok
-}
-
 // Addressed is the capability of having KEN's header, and so addresses.
 func Addressed(p *catalog.Protocol) bool { return p.Capabilities().Addressed }
 
