@@ -125,7 +125,7 @@ func (d *checkedDecoder) Inspect(packet *[]byte, data []byte) (Finding, bool) {
 		return found, false
 	}
 	found.Sum.Bits = 8 * d.check.Size
-	found.Sum.Got, found.Sum.Want = d.check.Values(*packet)
+	found.Sum.Got, found.Sum.Want = d.check.Value((*packet)[size:]), d.check.Algorithm.Checksum32((*packet)[:size])
 	*packet = (*packet)[:size:size]
 	return found, true
 }

@@ -1,25 +1,17 @@
 package described
 
 import (
-	"math/bits"
-	"strings"
+	"encoding/hex"
+
+	"github.com/framewire-go/framewire/framers/internal/trailer"
 )
 
 const hexDigits = "0123456789ABCDEF"
 
-// inWireOrder converts between a checksum and its bytes read high byte first, in
-// either direction.
-func (s *shape) inWireOrder(sum uint32) uint32 {
-	if s.lowByteFirst {
-		return bits.ReverseBytes32(sum) >> ((32 - 8*s.check.Size) & 31)
-	}
-	return sum
-}
-
-func (s *shape) appendChecksum(dst []byte, sum uint32) []byte {
-	sum = s.inWireOrder(sum)
-	for i := s.check.Size - 1; i >= 0; i-- {
-		b := byte(sum >> (8 * i))
+// appendChecksum appends the mark, and the checksum of covered.
+func (s *shape) appendChecksum(dst, covered []byte) []byte {
+	dst = append(dst, s.Check.Mark...)
+	for _, b := range s.check.Append(make([]byte, 0, trailer.MaxSize), covered) {
 		if s.Check.Text {
 			dst = append(dst, hexDigits[b>>4], hexDigits[b&15])
 		} else {
@@ -33,20 +25,9 @@ func (s *shape) appendChecksum(dst []byte, sum uint32) []byte {
 // hex digits and is not. Those may be in either letter case.
 func (s *shape) readChecksum(field []byte) (sum uint32, ok bool) {
 	if !s.Check.Text {
-		for _, b := range field {
-			sum = sum<<8 | uint32(b)
-		}
-		return s.inWireOrder(sum), true
+		return s.check.Value(field), true
 	}
-	for _, c := range field {
-		if 'a' <= c && c <= 'f' {
-			c -= 'a' - 'A'
-		}
-		digit := strings.IndexByte(hexDigits, c)
-		if digit < 0 {
-			return 0, false
-		}
-		sum = sum<<4 | uint32(digit)
-	}
-	return s.inWireOrder(sum), true
+	var decoded [trailer.MaxSize]byte
+	n, err := hex.Decode(decoded[:], field)
+	return s.check.Value(decoded[:n]), err == nil
 }

@@ -108,8 +108,7 @@ func (f *Framer) Append(dst []byte, frame Frame) ([]byte, error) {
 	}
 	out = append(out, frame.Payload...)
 	if s.checkSize > 0 {
-		sum := s.check.Algorithm.Checksum32(out[start+s.Check.From:])
-		out = s.appendChecksum(append(out, s.Check.Mark...), sum)
+		out = s.appendChecksum(out, out[start+s.Check.From:])
 	}
 	out = append(out, s.Trailer...)
 

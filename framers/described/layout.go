@@ -115,9 +115,8 @@ type shape struct {
 	lengthEnd int
 	add       int
 
-	check        trailer.Check
-	checkSize    int // on the wire
-	lowByteFirst bool
+	check     trailer.Check
+	checkSize int // on the wire
 
 	tail              int // the bytes behind the payload
 	shortest, longest int // the sizes of a whole frame
@@ -225,7 +224,6 @@ func (s *shape) setHeader() *framers.FieldError {
 func (s *shape) setCheck() *framers.FieldError {
 	c := &s.Check
 	s.check, s.checkSize = trailer.Of(c.Algorithm), c.size()
-	s.lowByteFirst = c.Algorithm != nil && c.Algorithm.LowByteFirst()
 	s.tail = s.Overhead() - s.Header
 	hasOptions := c.From != 0 || c.Text || len(c.Mark) > 0
 	switch {

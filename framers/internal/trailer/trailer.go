@@ -62,10 +62,11 @@ func (c *Check) Verify(packet []byte) bool {
 	return sent == c.inWireOrder(c.Algorithm.Checksum32(payload))
 }
 
-// Values returns the checksum at the end of packet, and the one that the rest calls for.
-func (c *Check) Values(packet []byte) (got, want uint32) {
-	payload := packet[:len(packet)-c.Size]
-	var field [MaxSize]byte
-	copy(field[:], packet[len(payload):])
-	return c.inWireOrder(binary.LittleEndian.Uint32(field[:])), c.Algorithm.Checksum32(payload)
+// Value returns the checksum in a field of Size bytes.
+func (c *Check) Value(field []byte) uint32 {
+	var sent uint32
+	for i, b := range field {
+		sent |= uint32(b) << (8 * i)
+	}
+	return c.inWireOrder(sent)
 }
