@@ -63,25 +63,10 @@ func NewCRC(p Params) (*CRC, error) {
 func newCRC(p Params) *CRC {
 	c := &CRC{params: p, shift: uint8(16 - p.Bits), plain: !p.ReflectIn && !p.ReflectOut && p.XorOut == 0}
 	poly := uint32(p.Poly) << (32 - p.Bits)
-	c.init = c.wireOrder(p.Init << c.shift)
-	for b := range 256 {
-		c.table[0][b] = uint16(stateAfter(byte(b), poly, p.ReflectIn))
-	}
-	for k := 1; k < len(c.table); k++ {
-		for b, s := range c.table[k-1] {
-			c.table[k][b] = c.table[0][byte(s)] ^ s>>8
-		}
-	}
+	c.init = uint16(wireOrder(uint32(p.Init)<<(32-p.Bits), p.ReflectIn))
+	fillTable(&c.table, poly, p.ReflectIn)
 	c.kernel.init(poly, p.ReflectIn)
 	return c
-}
-
-// wireOrder converts between the register and the state, in either direction.
-func (c *CRC) wireOrder(r uint16) uint16 {
-	if c.params.ReflectIn {
-		return bits.Reverse16(r)
-	}
-	return bits.ReverseBytes16(r)
 }
 
 // Params returns the CRC's description.
@@ -108,13 +93,7 @@ func (c *CRC) Update(state uint32, p []byte) uint32 {
 }
 
 // Final turns a state into the check value.
-func (c *CRC) Final(state uint32) uint16 {
-	r := c.wireOrder(uint16(state))
-	if c.params.ReflectOut {
-		return bits.Reverse16(r) ^ c.params.XorOut
-	}
-	return r>>c.shift ^ c.params.XorOut
-}
+func (c *CRC) Final(state uint32) uint16 { return uint16(c.params.widen().final(state & 0xFFFF)) }
 
 // Checksum returns the CRC of p.
 func (c *CRC) Checksum(p []byte) uint16 {

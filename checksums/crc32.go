@@ -86,16 +86,8 @@ func (c *wideCRC) buildTables() {
 		c.standard = crc32.MakeTable(reversed)
 		return
 	}
-	t := new([8][256]uint32)
-	for b := range 256 {
-		t[0][b] = stateAfter(byte(b), c.poly, reflected)
-	}
-	for k := 1; k < len(t); k++ {
-		for b, s := range t[k-1] {
-			t[k][b] = t[0][byte(s)] ^ s>>8
-		}
-	}
-	c.table = t
+	c.table = new([8][256]uint32)
+	fillTable(c.table, c.poly, reflected)
 }
 
 func (c *wideCRC) Bits() int          { return c.params.Bits }
@@ -121,8 +113,10 @@ func (c *wideCRC) update(state uint32, p []byte) uint32 {
 	return c.slice(state, p)
 }
 
-func (c *wideCRC) final(state uint32) uint32 {
-	p := &c.params
+func (c *wideCRC) final(state uint32) uint32 { return c.params.final(state) }
+
+// final turns a state into the check value.
+func (p Params32) final(state uint32) uint32 {
 	r := wireOrder(state, p.ReflectIn)
 	if p.ReflectOut {
 		return bits.Reverse32(r) ^ p.XorOut
@@ -160,7 +154,14 @@ func wireOrder(r uint32, reflected bool) uint32 {
 	return bits.ReverseBytes32(r)
 }
 
-// stateAfter returns the state that b leaves in an empty register.
-func stateAfter(b byte, poly uint32, reflected bool) uint32 {
-	return wireOrder(timesX(wireOrder(uint32(b), reflected), 8, poly), reflected)
+// fillTable sets t[k][b] to the state that b and k zero bytes leave in an empty register.
+func fillTable[State uint16 | uint32](t *[8][256]State, poly uint32, reflected bool) {
+	for b := range uint32(256) {
+		t[0][b] = State(wireOrder(timesX(wireOrder(b, reflected), 8, poly), reflected))
+	}
+	for k := 1; k < len(t); k++ {
+		for b, s := range t[k-1] {
+			t[k][b] = t[0][byte(s)] ^ s>>8
+		}
+	}
 }
