@@ -3,7 +3,6 @@ package cli
 import (
 	"fmt"
 	"strings"
-	"sync"
 	"time"
 )
 
@@ -19,7 +18,7 @@ type Progress struct {
 	env   *Env
 	total int64
 
-	mu          sync.Mutex
+	// env.mu guards these.
 	done        int64
 	start, next time.Time
 	over        bool
@@ -27,20 +26,19 @@ type Progress struct {
 
 // Progress starts a bar for total bytes. Where the total is not known, it returns nil.
 func (e *Env) Progress(total int64) *Progress {
-	if !e.animate || total <= 0 {
+	if total <= 0 {
 		return nil
 	}
-	now := time.Now()
-	return &Progress{env: e, total: total, start: now, next: now.Add(progressDelay)}
+	return e.Counter(total)
 }
 
 // Counter is Progress, but where the total is not known it shows the count alone.
 func (e *Env) Counter(total int64) *Progress {
-	p := e.Progress(max(total, 1))
-	if p != nil {
-		p.total = total
+	if !e.animate {
+		return nil
 	}
-	return p
+	now := time.Now()
+	return &Progress{env: e, total: total, start: now, next: now.Add(progressDelay)}
 }
 
 // Add counts n more bytes as done.
@@ -48,8 +46,8 @@ func (p *Progress) Add(n int) {
 	if p == nil {
 		return
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
+	p.env.mu.Lock()
+	defer p.env.mu.Unlock()
 	p.done += int64(n)
 	now := time.Now()
 	if p.over || now.Before(p.next) {
@@ -57,8 +55,6 @@ func (p *Progress) Add(n int) {
 	}
 	p.next = now.Add(progressPeriod)
 	rate := float64(p.done) / now.Sub(p.start).Seconds()
-	p.env.mu.Lock()
-	defer p.env.mu.Unlock()
 	p.env.drawn = true
 	if p.total <= 0 {
 		fmt.Fprintf(p.env.err, "\r%s  %s/s\x1b[K", size(float64(p.done)), size(rate))
@@ -75,11 +71,9 @@ func (p *Progress) Close() {
 	if p == nil {
 		return
 	}
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	p.over = true
 	p.env.mu.Lock()
 	defer p.env.mu.Unlock()
+	p.over = true
 	p.env.erase()
 }
 
