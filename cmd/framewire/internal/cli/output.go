@@ -65,14 +65,8 @@ func (o *Output) flush() {
 
 // Close flushes for the last time, and ends the command's context.
 func (o *Output) Close() error {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.flush()
-	if o.timer != nil {
-		o.timer.Stop()
-	}
-	o.cancel()
-	return o.err
+	defer o.cancel()
+	return o.Flush()
 }
 
 // BrokenPipe reports whether err says that the reader of a pipe has left.
