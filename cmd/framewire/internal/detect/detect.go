@@ -63,6 +63,16 @@ type Candidate struct {
 	}
 }
 
+// countVerified adds a frame with the right checksum, which is that share of the sample.
+func (c *Candidate) countVerified(offset int, share float64) {
+	if c.Frames == 0 {
+		c.Start = offset
+	}
+	c.Frames++
+	c.Checked, c.Verified = c.Frames, c.Frames
+	c.Coverage += share
+}
+
 // Unverified reports that the framing fits but no known checksum does.
 func (c Candidate) Unverified() bool {
 	return c.failed.frames == 0 && 2*c.Verified < c.Checked && 2*c.Checked > c.Frames
@@ -73,7 +83,7 @@ func (c Candidate) Unverified() bool {
 func Rank(sample []byte) []Candidate {
 	sample, lead := trimPadding(sample[:min(len(sample), SampleSize)])
 	if IsText(sample) {
-		return countFailed(withShipped(nil, sample, lead)) // NMEA is text
+		return finish(withShipped(nil, sample), lead) // NMEA is text
 	}
 	chance := newChance(sample)
 	var list []Candidate
@@ -82,7 +92,6 @@ func Rank(sample []byte) []Candidate {
 			continue // see withFramings
 		}
 		if c := weigh(p, sample, chance); c.Frames > 0 {
-			c.Start += lead
 			list = append(list, c)
 		}
 	}
@@ -92,8 +101,8 @@ func Rank(sample []byte) []Candidate {
 			list[i].Fits = false
 		}
 	}
-	list = withFramings(list, sample, lead)
-	list = withShipped(list, sample, lead)
+	list = withFramings(list, sample)
+	list = withShipped(list, sample)
 	slices.SortStableFunc(list, func(a, b Candidate) int {
 		switch {
 		case a.Fits == b.Fits:
@@ -103,13 +112,15 @@ func Rank(sample []byte) []Candidate {
 		}
 		return 1
 	})
-	return countFailed(list)
+	return finish(list, lead)
 }
 
-// countFailed adds to each candidate's totals the frames whose checksum is wrong.
-func countFailed(list []Candidate) []Candidate {
+// finish adds to each candidate's totals the frames whose checksum is wrong, and to
+// its start the lead bytes that were trimmed from the sample.
+func finish(list []Candidate, lead int) []Candidate {
 	for i := range list {
 		c := &list[i]
+		c.Start += lead
 		c.Frames += c.failed.frames
 		c.Checked += c.failed.frames
 		c.Coverage += c.failed.coverage

@@ -17,15 +17,13 @@ var framings = sync.OnceValue(func() []*catalog.Protocol {
 })
 
 // withFramings adds lines, SLIP, COBS and HDLC to a list of candidates. Any bytes can
-// be cut at a delimiter, so these are known only by their checksums. lead is the
-// sample's offset.
-func withFramings(list []Candidate, sample []byte, lead int) []Candidate {
+// be cut at a delimiter, so these are known only by their checksums.
+func withFramings(list []Candidate, sample []byte) []Candidate {
 	for _, p := range framings() {
 		c, found := weighFraming(p, sample)
 		if !found {
 			continue
 		}
-		c.Start += lead
 		// Packets may hold another protocol's frames, as those of send --reliable do.
 		// The framing then explains the delimiters too, and is what to read them with.
 		for i, inner := range list {
@@ -133,16 +131,11 @@ func weighFraming(framing *catalog.Protocol, sample []byte) (Candidate, bool) {
 			}
 			continue
 		}
-		if c.Frames == 0 {
-			c.Start = p.offset
-		}
-		c.Frames++
-		c.Coverage += float64(p.size) / float64(len(sample))
+		c.countVerified(p.offset, float64(p.size)/float64(len(sample)))
 		if len(p.data)-best.Size() > framing.Limits().Payload {
 			c.makeRoomFor(p.size)
 		}
 	}
-	c.Checked, c.Verified = c.Frames, c.Frames
 	return c, true
 }
 

@@ -13,16 +13,14 @@ import (
 	"github.com/framewire-go/framewire/framers/described"
 )
 
-// withShipped adds the shipped descriptions to a list of candidates. lead is the
-// sample's offset.
-func withShipped(list []Candidate, sample []byte, lead int) []Candidate {
+// withShipped adds the shipped descriptions to a list of candidates.
+func withShipped(list []Candidate, sample []byte) []Candidate {
 	for _, name := range slices.Sorted(maps.Keys(catalog.Shipped())) {
 		p, _ := catalog.New(name, catalog.Options{}) // a shipped description is valid
 		c := weighShipped(p, sample)
 		if c.Bits <= 0 {
 			continue
 		}
-		c.Start += lead
 		// A device's frames may travel as the payloads of another protocol, which then
 		// explains more of the bytes, and is what to read them with.
 		carried := slices.ContainsFunc(list, func(outer Candidate) bool {
@@ -65,11 +63,7 @@ func weighShipped(p *catalog.Protocol, sample []byte) Candidate {
 		raw, offset := split.Raw(), int(split.Offset())
 		gap := offset - end
 		end = offset + len(raw)
-		if c.Frames == 0 {
-			c.Start = offset
-		}
-		c.Frames++
-		c.Coverage += float64(len(raw)) / float64(len(sample))
+		c.countVerified(offset, float64(len(raw))/float64(len(sample)))
 		if seen[string(raw)] {
 			continue
 		}
@@ -91,7 +85,6 @@ func weighShipped(p *catalog.Protocol, sample []byte) Candidate {
 	if len(checks) == 1 {
 		c.Check = slices.Collect(maps.Keys(checks))[0]
 	}
-	c.Checked, c.Verified = c.Frames, c.Frames
 	c.Fits = c.Bits >= Threshold && c.Coverage >= leastCoverage
 	return c
 }

@@ -55,7 +55,7 @@ func TestChanceIsNoShippedDescription(t *testing.T) {
 		samples = append(samples, sample)
 	}
 	for _, sample := range samples {
-		for _, c := range withShipped(nil, sample, 0) {
+		for _, c := range withShipped(nil, sample) {
 			assert.False(t, c.Fits, "%v in % x", c.Protocol.Name(), sample[:9])
 		}
 	}
