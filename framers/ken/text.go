@@ -52,13 +52,17 @@ var elementNames = []string{"check", "seq", "from", "to", "conn", "length", "err
 // MarshalText returns the elements' names with commas between, as in "from,to".
 // The names are check, seq, from, to, conn, length, errctl and flag.
 func (e Elements) MarshalText() ([]byte, error) {
-	var names []string
-	for i, name := range elementNames {
-		if e&(1<<i) != 0 {
-			names = append(names, name)
+	return []byte(strings.Join(namesOfBits(e, elementNames...), ",")), nil
+}
+
+// namesOfBits returns the names of the bits that are set. names starts at bit 0.
+func namesOfBits[T ~uint8](set T, names ...string) (list []string) {
+	for i, name := range names {
+		if set>>i&1 != 0 {
+			list = append(list, name)
 		}
 	}
-	return []byte(strings.Join(names, ",")), nil
+	return list
 }
 
 // UnmarshalText reads what MarshalText writes, in any order and either case, or

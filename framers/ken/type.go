@@ -3,6 +3,7 @@ package ken
 import (
 	"encoding/hex"
 	"fmt"
+	"slices"
 	"strings"
 )
 
@@ -215,19 +216,11 @@ func (t Type) Missing(u Type) []string {
 	if t.Format == C {
 		flag = "sub-frames"
 	}
-	var missing []string
-	list := func(bits uint8, names ...string) {
-		for i, name := range names {
-			if bits>>i&1 != 0 {
-				missing = append(missing, name)
-			}
-		}
-	}
-	list(uint8(u.Elements&^t.Elements), "checksum", "sequence number", "from address", "to address",
-		"connection control", "data length", "error control", flag)
-	list(uint8(u.Extended&^t.Extended), "custom checksum", "extended sequence number", "extended from address",
-		"extended to address", "custom connection control", "extended data length", "custom error control", "custom flag")
-	list((u.Data&^t.Data)/dataBinary, "binary data", "nibble data", "ASCII data", "12-bit data", "custom data")
-	list(u.Flags&^t.Flags, "null", "feature request", "feature list", "sync", "sub-frames", "ping and pong")
-	return missing
+	return slices.Concat(
+		namesOfBits(u.Elements&^t.Elements, "checksum", "sequence number", "from address", "to address",
+			"connection control", "data length", "error control", flag),
+		namesOfBits(u.Extended&^t.Extended, "custom checksum", "extended sequence number", "extended from address",
+			"extended to address", "custom connection control", "extended data length", "custom error control", "custom flag"),
+		namesOfBits((u.Data&^t.Data)/dataBinary, "binary data", "nibble data", "ASCII data", "12-bit data", "custom data"),
+		namesOfBits(u.Flags&^t.Flags, "null", "feature request", "feature list", "sync", "sub-frames", "ping and pong"))
 }
