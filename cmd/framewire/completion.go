@@ -141,13 +141,8 @@ func (o offer) forShell(typed string) ([]string, cobra.ShellCompDirective) {
 }
 
 // matching returns the words that start with typed.
-func (o offer) matching(typed string) (words []string) {
-	for _, word := range o.words {
-		if strings.HasPrefix(word, typed) {
-			words = append(words, word)
-		}
-	}
-	return words
+func (o offer) matching(typed string) []string {
+	return slices.DeleteFunc(slices.Clone(o.words), func(word string) bool { return !strings.HasPrefix(word, typed) })
 }
 
 // isWhole tells a finished word from one that the user must go on with, such as

@@ -110,12 +110,7 @@ func parseCode[C ~uint8](c *C, text []byte, n *names, base uint8, what string) e
 		*c = C(base + uint8(i))
 		return nil
 	}
-	var valid []string
-	for _, known := range n {
-		if known != "" {
-			valid = append(valid, known)
-		}
-	}
+	valid := slices.DeleteFunc(slices.Clone(n[:]), func(known string) bool { return known == "" })
 	if base == standard {
 		valid = append(valid, "custom:N (0 to 127)")
 		if digits, ok := strings.CutPrefix(name, "custom:"); ok {

@@ -100,10 +100,8 @@ func (q *Queue) Flush() {
 	if idle == nil {
 		return
 	}
-	limit := time.NewTimer(flushLimit)
-	defer limit.Stop()
 	select {
 	case <-idle:
-	case <-limit.C:
+	case <-time.After(flushLimit):
 	}
 }
