@@ -51,7 +51,7 @@ type Splitter[F any] struct {
 	heldSize  int
 	heldFault *Fault
 
-	frames, reports, damagedBytes int64
+	stats Stats
 }
 
 // mark gives the time of the bytes from an offset on.
@@ -157,7 +157,7 @@ func (s *Splitter[F]) Next() bool {
 	n, fault := s.dec.Decode(&s.frame, view, false)
 	if fault == nil && uint(n-1) < uint(len(view)) {
 		s.start, s.pos = pos, pos+n
-		s.frames++
+		s.stats.FramesIn++
 		return true
 	}
 	s.heldSize, s.heldFault = s.vet(n, fault, len(view), false)
@@ -204,7 +204,7 @@ func (s *Splitter[F]) step() bool {
 		switch {
 		case fault == nil:
 			s.plain = !s.joined
-			s.frames++
+			s.stats.FramesIn++
 			return true
 		case fault != Filler || s.open:
 			s.addToReport(fault)
@@ -270,8 +270,8 @@ func (s *Splitter[F]) addToReport(fault *Fault) {
 
 func (s *Splitter[F]) closeReport() bool {
 	s.open, s.damaged = false, true
-	s.reports++
-	s.damagedBytes += s.report.Size
+	s.stats.Damaged++
+	s.stats.DamagedBytes += s.report.Size
 	return true
 }
 
@@ -283,9 +283,7 @@ type Stats struct {
 }
 
 // Stats returns the counts so far.
-func (s *Splitter[F]) Stats() Stats {
-	return Stats{FramesIn: s.frames, Damaged: s.reports, DamagedBytes: s.damagedBytes}
-}
+func (s *Splitter[F]) Stats() Stats { return s.stats }
 
 // Frame returns the frame that Next found, or nil if it found damage.
 func (s *Splitter[F]) Frame() *F {
@@ -306,7 +304,7 @@ func (s *Splitter[F]) Damage() *Damage {
 // Own returns the frame that Next found as a value that the caller may keep, or
 // the zero F if it found damage. Its bytes are copied to slab, which may be nil.
 func (s *Splitter[F]) Own(slab *Slab) F {
-	if s.damaged || s.frames == 0 {
+	if s.damaged || s.stats.FramesIn == 0 {
 		var none F
 		return none
 	}

@@ -70,7 +70,7 @@ type Sums struct {
 
 // NewSums checks a framer's configuration and prepares it for a decoder.
 func NewSums(format ken.Format, required ken.Check, own Overrides, t ken.Type) (Sums, error) {
-	s := Sums{Standard: standardSums, Required: required, Accepted: Checks}
+	s := Sums{Standard: standardSums, Custom: map[ken.Check]Sum{}, Required: required, Accepted: Checks}
 	if _, err := Lookup(format, required, own); err != nil {
 		return s, err
 	}
@@ -87,12 +87,9 @@ func NewSums(format ken.Format, required ken.Check, own Overrides, t ken.Type) (
 		}
 		if check < Custom {
 			s.Standard[check&15] = sum
-			continue
+		} else {
+			s.Custom[check] = sum
 		}
-		if s.Custom == nil {
-			s.Custom = map[ken.Check]Sum{}
-		}
-		s.Custom[check] = sum
 	}
 	if required >= Custom {
 		s.Accepted = 0
