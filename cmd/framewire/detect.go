@@ -156,6 +156,7 @@ func (o *detectOptions) read(ctx context.Context, env *cli.Env, path string) (d 
 
 // listen samples a live line until the answer is plain or the time is up.
 func (o *detectOptions) listen(ctx context.Context, env *cli.Env, name string) (d detection, err error) {
+	o.endpoint.ReadOnly = true
 	port, err := o.endpoint.Open(ctx, env, name)
 	if err != nil {
 		return d, err

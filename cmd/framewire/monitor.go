@@ -24,7 +24,7 @@ type monitorOptions struct {
 }
 
 func monitorCommand(env *cli.Env) *cobra.Command {
-	var o monitorOptions
+	o := monitorOptions{endpoint: endpoint.Options{ReadOnly: true}}
 	cmd := &cobra.Command{
 		Use:   "monitor -p PROTOCOL [flags] ENDPOINT",
 		Short: "Print frames as they arrive",
