@@ -25,12 +25,12 @@ func (n *Node) Advice() (lines []string) {
 	switch {
 	case heard && plan.way.ifDeaf != "":
 		lines = append(lines, plan.way.ifDeaf)
-	case heard && plan.config.NoAddress:
+	case heard && plan.NoAddress:
 		lines = append(lines, "If the peer answers to an address of its own choosing, give that as --from.")
 	case heard:
 	case plan.way.ifSilent != "":
 		lines = append(lines, plan.way.ifSilent)
-	case isKENC && !plan.config.To.Present():
+	case isKENC && !plan.To.Present():
 		lines = append(lines, "If it has an address, add --to: on ken-c a frame without one is a broadcast, which is never answered.")
 	}
 	switch {

@@ -34,16 +34,9 @@ func (plan *Plan) Open(ctx context.Context, port io.ReadWriter, config stream.Co
 
 // OpenPeer starts a KEN plan on a mux's view of one peer, which does the addressing.
 func (plan *Plan) OpenPeer(peer stream.Link[ken.Frame]) *arq.Conn {
-	config := plan.arqConfig()
+	config := plan.Config
 	config.From, config.To = 0, 0
 	return arq.KEN(plan.kenLink(peer), config)
-}
-
-func (plan *Plan) arqConfig() arq.Config {
-	config := plan.config
-	config.Data, config.Queue, config.BusyTimeout = plan.Data, plan.Queue, plan.BusyTimeout
-	config.ManualAck, config.SendOnly = plan.ManualAck, plan.SendOnly
-	return config
 }
 
 // kenLink fits a KEN link to the plan.

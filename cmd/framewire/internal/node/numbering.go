@@ -29,13 +29,13 @@ const numberingLine = "next=%03d acked=%03d\n"
 // CarryOn makes the plan start where the last run to this endpoint stopped, if the plan
 // needs that. Call it before Open. note hears of a number that cannot be kept.
 func (plan *Plan) CarryOn(endpoint string, getenv func(string) string, note func(string)) *Numbering {
-	n := &Numbering{highest: cmp.Or(plan.config.MaxSeq, plan.Limits.Seq)}
-	peer := cmp.Or(plan.way.barePrimes, fmt.Sprint("ken ", plan.config.To.Int()))
-	if primes := !plan.BarePrimes() && !plan.config.NoPrime; primes || plan.config.Connect || n.highest < 2 {
+	n := &Numbering{highest: cmp.Or(plan.MaxSeq, plan.Limits.Seq)}
+	peer := cmp.Or(plan.way.barePrimes, fmt.Sprint("ken ", plan.To.Int()))
+	if primes := !plan.BarePrimes() && !plan.NoPrime; primes || plan.Connect || n.highest < 2 {
 		return nil
 	}
 	n.warn = func(err error) {
-		if !plan.config.Prime {
+		if !plan.Prime {
 			note(fmt.Sprintf("cannot keep the sequence number for the next run (%v); "+
 				"set XDG_STATE_HOME or add --prime, or the peer may drop a first message as a repeat", err))
 		}
@@ -63,7 +63,7 @@ func (plan *Plan) CarryOn(endpoint string, getenv func(string) string, note func
 	if next == n.acked { // failed runs have come all the way round
 		next = n.after(next)
 	}
-	plan.config.FirstSeq = &next
+	plan.FirstSeq = &next
 	return n
 }
 

@@ -26,7 +26,7 @@ func TestNumbersCarryOnWhileAPortsLinkIsGone(t *testing.T) {
 		plan, err := o.Plan(p, Sender, 0, 0)
 		require.NoError(t, err)
 		plan.CarryOn(endpoint, func(string) string { return dir }, func(note string) { t.Error(note) }).Close(next)
-		return plan.config.FirstSeq
+		return plan.FirstSeq
 	}
 
 	require.Nil(t, run(byID, 10))

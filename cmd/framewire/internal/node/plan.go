@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
@@ -28,38 +27,32 @@ const (
 
 // Plan is a checked set of options, ready for a port.
 type Plan struct {
+	arq.Config
 	// Limits are the protocol's, narrowed to the path.
 	Limits framers.Limits
-	// Data and Flag are for every KEN-A message sent; see Carry.
-	Data ken.DataType
+	// Flag is for every KEN-A message sent; see Carry.
 	Flag ken.Num
 	// TakesPlain makes a Listener on a framing of packets deliver those that hold no frame.
 	TakesPlain bool
-	// These are as in arq.Config. A Prober's plan is SendOnly.
-	Queue               int
-	BusyTimeout         time.Duration
-	ManualAck, SendOnly bool
 
 	p       *catalog.Protocol
 	way     way
 	role    Role
-	config  arq.Config
 	guessed bool // there is no --path, and KEN-A should suit KEN-C as far as it safely can
 }
 
 // Plan checks the options against p. from is this end's address and to the peer's.
 func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan, error) {
-	plan := &Plan{Limits: p.Limits(), p: p, role: role, guessed: ken.FormatOf(p.Limits()) == ken.A && o.Path == "", config: arq.Config{
+	plan := &Plan{Limits: p.Limits(), p: p, role: role, guessed: ken.FormatOf(p.Limits()) == ken.A && o.Path == "", Config: arq.Config{
 		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
 		Prime: o.Prime, NoPrime: o.primeOff(), Strict: o.Strict, From: from, To: to, Linger: -1,
 		MaxSeq: o.MaxSeq, ReportDamage: o.ReportDamage, ReplyWait: o.ReplyWait, NoErrorControl: o.NoErrorControl,
-		NoAddress: role != Listener && from.Int() == 0 && proto.Addressed(p),
+		NoAddress: role != Listener && from.Int() == 0 && proto.Addressed(p), SendOnly: role == Prober,
 	}}
-	plan.SendOnly = role == Prober
 	plan.way = ways[p.Capabilities().Answers]
 	plan.Limits.Seq = cmp.Or(plan.way.seq, plan.Limits.Seq)
 	if o.Retries == 0 {
-		plan.config.Retries = -1
+		plan.Retries = -1
 	}
 	if err := o.Check(p); err != nil {
 		return nil, err
@@ -68,9 +61,9 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 		return nil, fmt.Errorf("--path: %w", err)
 	}
 	limits := &plan.Limits
-	if plan.guessed && !plan.config.Connect && limits.Seq > 1 {
+	if plan.guessed && !plan.Connect && limits.Seq > 1 {
 		// Outside a connection any number may follow any other, so those that every format has will do.
-		plan.config.MaxSeq = cmp.Or(o.MaxSeq, min(limits.Seq, narrowest.Seq))
+		plan.MaxSeq = cmp.Or(o.MaxSeq, min(limits.Seq, narrowest.Seq))
 	}
 	switch widest := max(cmp.Or(o.MaxSeq, limits.Seq)/2, 1); {
 	case o.Timeout <= 0 || o.Timeout > maxTimeout:
@@ -108,7 +101,7 @@ func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan,
 // For returns a copy of the plan, for the peer with this address.
 func (plan *Plan) For(peer ken.Num) *Plan {
 	own := *plan
-	own.config.To = peer
+	own.To = peer
 	return &own
 }
 
@@ -139,7 +132,7 @@ func (plan *Plan) narrow(path string) error {
 	if err != nil {
 		return err
 	}
-	if !plan.config.NoErrorControl && !Acknowledges(link.Protocol) {
+	if !plan.NoErrorControl && !Acknowledges(link.Protocol) {
 		return fmt.Errorf("%s has no error control, so acknowledgements cannot cross it", path)
 	}
 	far := link.Protocol.Limits()
@@ -173,7 +166,7 @@ func CheckMatch(p *catalog.Protocol, name string) error {
 }
 
 // Depth returns how many sends to keep outstanding so that the window stays full.
-func (plan *Plan) Depth() int { return 2*plan.config.Window - 1 }
+func (plan *Plan) Depth() int { return 2*plan.Window - 1 }
 
 // Piece returns the size of the messages that carry input too long for one,
 // which holds whole bytes.

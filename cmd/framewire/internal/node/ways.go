@@ -37,13 +37,13 @@ type way struct {
 var ways = map[framers.Answers]way{
 	framers.KENAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
-			return arq.KEN(n.plan.kenLink(openLink[ken.Frame](ctx, n, port, config)), n.plan.arqConfig())
+			return arq.KEN(n.plan.kenLink(openLink[ken.Frame](ctx, n, port, config)), n.plan.Config)
 		},
 	},
 	framers.PacketAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
 			link := n.packetLink(openLink[[]byte](ctx, n, port, config))
-			return arq.Packets(link, n.plan.arqConfig())
+			return arq.Packets(link, n.plan.Config)
 		},
 		seq:        narrowest.Seq, // each packet holds a KEN-C frame
 		headerSize: narrowest.Overhead, header: "the header and CRC of reliable delivery",
@@ -52,7 +52,7 @@ var ways = map[framers.Answers]way{
 	},
 	framers.ACEAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
-			return arq.ACE(openLink[ace.Frame](ctx, n, port, config), n.plan.arqConfig())
+			return arq.ACE(openLink[ace.Frame](ctx, n, port, config), n.plan.Config)
 		},
 		seq: 255, headerSize: 2, header: "the sequence and command bytes",
 		piece:      126, // what the author's receiver holds; short enough for a noisy line, too
