@@ -97,7 +97,7 @@ func tables(r *results) string {
 }
 
 // overheads lists the benchmarks whose baseline does only a part of the same work.
-var overheads = []string{"RoundTrip", "Typed"}
+var overheads = []string{"RoundTrip", "Typed", "Fields"}
 
 // familyTable lays out any other benchmark: its parameters, its figures, and its
 // time against its baseline's.

@@ -109,7 +109,7 @@ func protocolsOrFiles(cmd *cobra.Command, typed string) offer {
 
 func templates(cmd *cobra.Command, typed string) offer {
 	o := protocolsWith(nil)(cmd, typed)
-	o.words = append(o.words, explained("new", "A device with frames of its own"))
+	o.words = append(o.words, explained("new", "A device with frames of its own"), explained("schema", "The JSON Schema of a description"))
 	return o
 }
 

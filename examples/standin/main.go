@@ -3,8 +3,9 @@
 //	go run ./examples/standin sensor tcp-listen://:4000
 //	go run ./examples/standin meter pty
 //
-// The sensor behaves as a board that runs firmware/examples/Sensor. The meter
-// answers lines of text.
+// The sensor reports and obeys as a board that runs firmware/examples/Sensor does,
+// but acknowledges an unknown command, which the board refuses. The meter answers
+// lines of text.
 package main
 
 import (

@@ -65,10 +65,7 @@ func (f *frame) describe(clues *framers.Clues, sample []byte, choice func(slot, 
 		choice(sizeSlot, f.payload, 32/((size+32)*(size+33)))
 	}
 	for i, b := range f.in(sample)[:f.header] {
-		prior := 1.0 / 256
-		if clues.Odds != nil {
-			prior = clues.Odds(i, b)
-		}
+		prior := clues.Odds(i, b)
 		if isChecksum := f.sumAt <= i && i < f.sumAt+f.sumSize; !isChecksum && prior < 1 {
 			choice(i, int(b), prior)
 		}

@@ -25,7 +25,10 @@ const (
 	Threshold = 18
 )
 
-var builtIn = sync.OnceValue(catalog.All)
+// withClues returns the formats that can be told by their structure.
+var withClues = sync.OnceValue(func() []*catalog.Protocol {
+	return slices.DeleteFunc(catalog.All(), func(p *catalog.Protocol) bool { return p.Capabilities().Clues.Odds == nil })
+})
 
 // Candidate is one protocol's account of a sample.
 type Candidate struct {
@@ -87,10 +90,7 @@ func Rank(sample []byte) []Candidate {
 	}
 	chance := newChance(sample)
 	var list []Candidate
-	for _, p := range builtIn() {
-		if p.Capabilities().Packets {
-			continue // see withFramings
-		}
+	for _, p := range withClues() {
 		if c := weigh(p, sample, chance); c.Frames > 0 {
 			list = append(list, c)
 		}

@@ -289,7 +289,7 @@ func BenchmarkRank(b *testing.B) {
 	}
 }
 
-// specified lists the formats that are known by more than a checksum.
+// specified lists the formats that are told by their structure.
 func specified() []*catalog.Protocol {
-	return slices.DeleteFunc(catalog.All(), func(p *catalog.Protocol) bool { return p.Capabilities().Packets })
+	return slices.DeleteFunc(catalog.All(), func(p *catalog.Protocol) bool { return p.Capabilities().Clues.Odds == nil })
 }
