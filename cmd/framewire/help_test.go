@@ -27,7 +27,7 @@ var exampleOutput = map[string]string{
 	"encode":     `(?m)^[0-9a-f]{6,}$`,
 	"monitor":    `Shed|53686564`,
 	"ports":      `PORT|"name"|no serial ports`,
-	"protocols":  `pms5003|sync: AA 55|protocol: ken-c`,
+	"protocols":  `pms5003|sync: AA 55|protocol: ken-c|json-schema`,
 	"replay":     `played 56 bytes|Shed`,
 	"send":       `sent [1-9]\d* frames?|acknowledged 1 message, 300 bytes`,
 	"gateway":    `(?s)port connected.*stopping`,
