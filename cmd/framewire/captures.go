@@ -22,6 +22,7 @@ type captureOptions struct {
 func (o *captureOptions) register(flags *pflag.FlagSet) {
 	flags.StringVar(&o.Format, "format", "auto", "the capture's `format`: "+strings.Join(capture.Formats(), ", "))
 	flags.StringVar(&o.Stream, "stream", "", "use only the stream of this `name`: rx, tx, a log's tag or an analyser's channel")
+	flags.StringVar(&o.LinePattern, "line-pattern", "", "the shape of a log's lines: a `regexp` with a group (?P<bytes>...), and perhaps (?P<stream>...) and (?P<time>...)")
 	flags.Float64Var(&o.SampleRate, "sample-rate", 0, "sigrok's sample rate in `hertz`, which turns sample numbers into times")
 }
 
@@ -32,6 +33,9 @@ func (o *captureOptions) flags() (text string) {
 	}
 	if o.Stream != "" {
 		text += " --stream " + cli.ShellWord(o.Stream)
+	}
+	if o.LinePattern != "" {
+		text += " --line-pattern " + cli.ShellWord(o.LinePattern)
 	}
 	if o.SampleRate != 0 {
 		text += fmt.Sprint(" --sample-rate ", o.SampleRate)
@@ -110,7 +114,11 @@ func (c *captureFile) noteSkipped(env *cli.Env) {
 // withFlags words an error in the named capture with the flags that would help.
 func withFlags(name string, err error) error {
 	if refusal, ok := errors.AsType[*capture.Error](err); ok {
-		return fmt.Errorf("%s: %s", name, refusal.Explain("--format"))
+		text := refusal.Explain("--format")
+		if refusal.InLog {
+			text += "; --line-pattern can state the shape of the lines"
+		}
+		return fmt.Errorf("%s: %s", name, text)
 	}
 	if errors.Is(err, capture.ErrNoSampleRate) {
 		return fmt.Errorf("%s: %w: add --sample-rate", name, err)

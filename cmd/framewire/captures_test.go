@@ -56,3 +56,14 @@ func TestSkippedPacketsAreSaid(t *testing.T) {
 	assert.Contains(t, r.out, "6 frames")
 	assert.Contains(t, r.err, "skipped 6 packets of link type 220")
 }
+
+func TestAnUnreadLineFailsAndNamesThePattern(t *testing.T) {
+	log := readFile(t, captures, "tricky/one-reply-in-another-shape.log")
+	r := framewire(t, log, "decode -p ken-c --summary")
+	assert.Equal(t, cli.StatusFailed, r.status)
+	assert.Contains(t, r.out, "11 frames")
+	assert.Regexp(t, "line 6: it might hold bytes.*--line-pattern", r.err)
+
+	assert.Contains(t, succeed(t, log, "decode -p ken-c --summary --line-pattern", `b'(?P<bytes>\w+)'`), "12 frames")
+	assert.Contains(t, framewire(t, "1200 94 A1 21 11\n", "decode -p ken-c").err, "--line-pattern")
+}

@@ -79,7 +79,7 @@ func (o *detectOptions) run(ctx context.Context, env *cli.Env, name string) erro
 	case o.duration <= 0:
 		return cli.Usage(errors.New("--duration must be more than 0"))
 	case live && o.capture.flags() != "":
-		return cli.Usage(fmt.Errorf("--format, --stream and --sample-rate are for a capture, and %s is an endpoint", name))
+		return cli.Usage(fmt.Errorf("--format, --stream, --line-pattern and --sample-rate are for a capture, and %s is an endpoint", name))
 	case live:
 		d, err = o.listen(ctx, env, name)
 	case o.endpoint != endpoint.Options{}:

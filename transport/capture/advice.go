@@ -12,7 +12,7 @@ func (s *sample) advise(err error, want format, cfg Config) error {
 	if !ok || s == nil || len(refusal.choices) == 0 {
 		return err
 	}
-	tried := &Error{Line: refusal.Line, Err: refusal.Err}
+	tried := &Error{Line: refusal.Line, Err: refusal.Err, InLog: refusal.InLog}
 	var failure *Error
 	tried.choices, failure = s.working(refusal.choices, want, cfg, true)
 	if len(tried.choices) == 0 && failure != nil && errors.Is(err, ErrAmbiguous) {

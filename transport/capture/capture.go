@@ -27,6 +27,10 @@ type Config struct {
 	SampleRate float64
 	// Stream, if set, is the only stream that Next returns, in either case.
 	Stream string
+	// LinePattern, if set, is a regular expression that states the shape of a log's
+	// lines. Its group named bytes holds hex, or the notation that Format names, or
+	// a string with escapes. Groups named stream and time are optional.
+	LinePattern string
 }
 
 // A Chunk is a run of bytes from one stream.
@@ -114,6 +118,11 @@ func Open(r io.Reader, cfg Config) (*Reader, error) {
 	}
 	if !(cfg.SampleRate >= 0) || math.IsInf(cfg.SampleRate, 0) {
 		return nil, fmt.Errorf("sample rate %v is not a positive number of hertz", cfg.SampleRate)
+	}
+	if cfg.LinePattern != "" {
+		if want, err = want.withPattern(cfg.LinePattern); err != nil {
+			return nil, err
+		}
 	}
 	reader, err := open(r, want, cfg, 0)
 	if err != nil {

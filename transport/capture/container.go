@@ -107,7 +107,7 @@ func openPacked(r io.Reader, unpack func(io.Reader) (io.Reader, error), want for
 	reader, err := open(unpacked{content}, want, cfg, depth+1)
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		// The raw format would read the compressed bytes.
-		refusal = &Error{Line: refusal.Line, Err: refusal.Err, choices: slices.Clone(refusal.choices)}
+		refusal = &Error{Line: refusal.Line, Err: refusal.Err, InLog: refusal.InLog, choices: slices.Clone(refusal.choices)}
 		refusal.choices = slices.DeleteFunc(refusal.choices, func(c choice) bool { return c.Format == "raw" })
 		return nil, refusal
 	}

@@ -9,6 +9,9 @@ import (
 var (
 	// ErrAmbiguous matches an [Error] for input that has more than one reading.
 	ErrAmbiguous = errors.New("ambiguous input")
+	// ErrUnread matches the [Error] that takes the place of io.EOF in a log that was
+	// read to its end, but for lines that might hold bytes.
+	ErrUnread = errors.New("it might hold bytes, and was not read")
 	// ErrNoSampleRate is the error for an idle gap in a capture that counts in
 	// samples, without [Config.SampleRate].
 	ErrNoSampleRate = errors.New("sigrok counts in samples, so an idle gap needs the capture's sample rate")
@@ -20,6 +23,9 @@ type Error struct {
 	// Line counts from 1. It is 0 if the whole capture is refused.
 	Line int
 	Err  error
+	// InLog reports that the shape of the lines was being guessed, so that
+	// [Config.LinePattern] may read them.
+	InLog bool
 
 	// choices are the ways to read the capture all the same. Each has been tried
 	// on its first 64 KiB.

@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 // A notation is how a capture writes a byte where the text itself does not say.
@@ -59,6 +61,7 @@ type format struct {
 	layout   layout
 	notation notation
 	offsets  int // the radix of a dump's offsets
+	pattern  *logs.Pattern
 }
 
 var formats = []format{
@@ -119,6 +122,18 @@ func (f format) with(choice string) string {
 		}
 	}
 	return choice
+}
+
+// withPattern returns f for a log whose lines match an expression.
+func (f format) withPattern(expr string) (_ format, err error) {
+	if !f.allows(logLayout) || f.notation == ascii {
+		return f, fmt.Errorf("a line pattern is for a log, and not for the format %s", f.name)
+	}
+	if f.pattern, err = logs.NewPattern(expr); err != nil {
+		return f, fmt.Errorf("the line pattern: %w", err)
+	}
+	f.layout = logLayout
+	return f, nil
 }
 
 func (f format) auto() bool { return f.layout == anyLayout && f.notation == unsettled }

@@ -69,6 +69,11 @@ func judge(head []byte, whole bool, want format, cfg Config) verdict {
 
 	s := newSample(body, whole)
 	s.live = !whole && len(head) < headSize
+	if want.pattern != nil {
+		v := s.planPattern(want, cfg)
+		v.encoding = enc
+		return v
+	}
 	if want.auto() {
 		if v, found := s.foreign(); found {
 			return v
@@ -114,7 +119,7 @@ func judge(head []byte, whole bool, want format, cfg Config) verdict {
 func trial(r *Reader) (data []byte, err error) {
 	for len(data) <= headSize {
 		c, err := r.Next()
-		if errors.Is(err, io.EOF) {
+		if errors.Is(err, io.EOF) || errors.Is(err, ErrUnread) {
 			break
 		} else if err != nil {
 			return data, err

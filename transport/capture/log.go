@@ -3,24 +3,37 @@ package capture
 import (
 	"cmp"
 	"errors"
+	"fmt"
 	"time"
 
 	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
+func (f format) logOptions() logs.Options {
+	options := logs.Options{Words: f.notation == words, AllData: f.layout == listLayout, Trusting: f.layout == logLayout}
+	if f.notation != unsettled {
+		options.Base = f.notation.base()
+	}
+	return options
+}
+
 // learnLog works out how the sample would be read as a log.
 func (s *sample) learnLog(want format) *logs.Model {
-	options := logs.Options{Words: want.notation == words, AllData: want.layout == listLayout, Trusting: want.layout == logLayout, Hexlified: s.hexlified(0)}
-	if want.notation != unsettled {
-		options.Base = want.notation.base()
-	}
+	options := want.logOptions()
+	options.Hexlified = s.hexlified(0)
 	return logs.Learn(s.body, options)
 }
 
+func (s *sample) planPattern(want format, cfg Config) verdict {
+	return verdict{layout: logLayout, name: "log", confidence: likely, build: func(t *text) parser {
+		return &logParser{r: want.pattern.NewReader(t.r, s.body, want.logOptions()), t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
+	}}
+}
+
 func (s *sample) planLog(m *logs.Model, want format, cfg Config) verdict {
-	v := verdict{layout: logLayout, name: "log", isDump: m.HasOffsets, directed: m.Traced || m.Directed, err: fromLog(m.Refusal)}
+	v := verdict{layout: logLayout, name: "log", isDump: m.HasOffsets, directed: m.Traced || m.Directed, err: fromLog(m.Refusal, true)}
 	v.build = func(t *text) parser {
-		return &logParser{r: m.NewReader(t.r, s.live), t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
+		return &logParser{r: m.NewReader(t.r, s.live), guessing: true, t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
 	}
 	if m.Plain || !m.Found {
 		v.name = cmp.Or(want.notation, map[int]notation{16: hexadecimal, 10: decimal, 8: octal}[m.Base]).String()
@@ -33,15 +46,19 @@ func (s *sample) planLog(m *logs.Model, want format, cfg Config) verdict {
 
 // A logParser makes chunks of the runs in a log.
 type logParser struct {
-	r       *logs.Reader
-	t       *text
-	idleGap time.Duration
-	last    map[string]time.Duration // when each stream last had bytes
+	r interface {
+		Next() (logs.Run, error)
+		Skipped() (titles, others int)
+	}
+	guessing bool
+	t        *text
+	idleGap  time.Duration
+	last     map[string]time.Duration // when each stream last had bytes
 }
 
 func (p *logParser) next() (Chunk, error) {
 	run, err := p.r.Next()
-	p.t.skipped.titles, p.t.skipped.others = p.r.Titles, p.r.Others
+	p.t.skipped.titles, p.t.skipped.others = p.r.Skipped()
 	// A log's times are when a program got round to printing, so only the user can
 	// say what pause in them is an idle line.
 	last, started := p.last[run.Stream]
@@ -50,21 +67,24 @@ func (p *logParser) next() (Chunk, error) {
 		Stream: run.Stream, Data: run.Data, Line: run.Line,
 		Timed: run.Timed, Elapsed: run.Elapsed, Time: run.Time, TimeOfDay: run.TimeOfDay,
 		Gap: p.idleGap > 0 && run.Timed && started && run.Elapsed-last >= p.idleGap,
-	}, fromLog(err)
+	}, fromLog(err, p.guessing)
 }
 
 // fromLog turns an error of package logs into an [Error], and leaves any other.
-func fromLog(err error) error {
+func fromLog(err error, guessing bool) error {
 	refusal, ok := errors.AsType[*logs.Error](err)
 	if !ok {
 		return err
 	}
-	var choices []choice
+	e := &Error{Line: refusal.Line, Err: errors.New(refusal.Problem), InLog: guessing}
+	switch {
+	case refusal.Ambiguous:
+		e.Err = fmt.Errorf("%w: %s", ErrAmbiguous, refusal.Problem)
+	case refusal.Unread:
+		e.Err = fmt.Errorf("%w: %s", ErrUnread, refusal.Problem)
+	}
 	for _, c := range refusal.Choices {
-		choices = append(choices, choice(c))
+		e.choices = append(e.choices, choice(c))
 	}
-	if refusal.Ambiguous {
-		return ambiguousAt(refusal.Line, refusal.Problem, choices...)
-	}
-	return errorAt(refusal.Line, refusal.Problem, choices...)
+	return e
 }

@@ -30,6 +30,8 @@ type columns struct {
 	lines    int
 	leading  []meaning
 	trailing meaning
+	// optional reports a trailing length in brackets, which a short line may leave out.
+	optional bool
 }
 
 // A cell is a value at one end of a run, compared with the values beside it.
@@ -69,7 +71,8 @@ func (m *Model) cell(l *line, i, from, to int) cell {
 	}
 	switch usual, marks := l.gap((from+to+1)/2), punctuation(gap); {
 	case to-from == 1: // there is no other gap to compare with
-		c.apart = marks != "" && marks != m.main.style.gap && !(strings.ContainsAny(marks, "])}>'\"") && strings.ContainsAny(marks, "[({<'\"") && l.byteAt(l.at(from).end) != ' ')
+		eachInBrackets := strings.ContainsAny(marks, "])}>'\"") && strings.ContainsAny(marks, "[({<'\"") && l.byteAt(l.at(from).end) != ' '
+		c.apart = marks == "(" || marks == "[" || marks != "" && marks != m.main.style.gap && !eachInBrackets
 	case strings.Contains(usual, " "):
 		c.apart = marks != "" && marks != punctuation(usual)
 	default:
@@ -113,29 +116,43 @@ func (m *Model) learnLayouts(lines []*line) {
 	m.leadsWithNumber = numbered >= 2 && 2*numbered >= count(data, func(l *line) bool { return l.indent() == "" })
 }
 
-// learnColumns judges the ends of the runs. A length at the start does not count a
-// column at the end, so the start is judged again once that is known.
+// learnColumns judges the ends of the runs. A length at one end does not count a column
+// at the other, so the start is judged again once the end is known.
 func (m *Model) learnColumns(c *columns, lines []*line) {
-	c.leading = m.learnLeading(lines, 0)
-	var cells []cell
-	for _, l := range lines {
-		if from := l.from + len(c.leading); from < l.to-1 && !l.spelled {
-			cells = append(cells, m.cell(l, l.to-1, from, l.to-1))
+	lastCells := func(leading int) (cells []cell) {
+		for _, l := range lines {
+			if from := l.from + leading; from < l.to-1 && !l.spelled {
+				cells = append(cells, m.cell(l, l.to-1, from, l.to-1))
+			}
 		}
+		return cells
+	}
+	inBrackets := func(c cell) bool { return c.labelled }
+	cells := lastCells(0)
+	if judgeLength(filter(cells, inBrackets)) != lengthColumn {
+		c.leading = m.learnLeading(lines, false)
+		cells = lastCells(len(c.leading))
+	}
+	if c.optional = judgeLength(filter(cells, inBrackets)) == lengthColumn; c.optional {
+		cells = filter(cells, inBrackets)
 	}
 	if c.trailing = m.judgeLast(cells); c.trailing != dataColumn {
-		c.leading = m.learnLeading(lines, 1)
+		c.leading = m.learnLeading(lines, true)
 	}
 }
 
 // learnLeading judges one column after another from the left, until it meets data.
-// trailing is how many values at the other end are known not to be data.
-func (m *Model) learnLeading(lines []*line, trailing int) (leading []meaning) {
+// trailing reports that the value at the other end is known not to be data.
+func (m *Model) learnLeading(lines []*line, trailing bool) (leading []meaning) {
 	for len(leading) < maxColumns {
 		var cells []cell
 		for _, l := range lines {
+			to := l.to
+			if trailing {
+				to--
+			}
 			if i := l.from + len(leading); i < l.to {
-				cells = append(cells, m.cell(l, i, i+1, l.to-trailing))
+				cells = append(cells, m.cell(l, i, i+1, to))
 			}
 		}
 		meaning := m.judgeFirst(cells)
@@ -319,8 +336,9 @@ func (m *Model) trimColumns(l *line, s *statement) error {
 		}
 		taken[meaning], l.from = c.text, l.from+1
 	}
-	if last := l.at(l.to - 1); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(last.text) {
-		taken[known.trailing], l.to = last.text, l.to-1
+	last := func() cell { return m.cell(l, max(l.to-1, 0), l.from, l.to-1) }
+	if c := last(); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(c.text) && (c.labelled || !known.optional) {
+		taken[known.trailing], l.to = c.text, l.to-1
 	}
 	for l.hasRun() {
 		meaning := m.judgeAlone(first(), l.gap(l.from+1))
@@ -329,15 +347,21 @@ func (m *Model) trimColumns(l *line, s *statement) error {
 		}
 		taken[meaning], l.from = l.at(l.from).text, l.from+1
 	}
-	if c := m.cell(l, max(l.to-1, 0), l.from, l.to-1); c.size > 0 && c.labelled && c.decimal() && (c.counts() || len(c.text)%2 == 1 && len(c.text) > m.byteWidth) {
+	if c := last(); c.size > 0 && c.labelled && c.decimal() && (c.counts() || len(c.text)%2 == 1 && len(c.text) > m.byteWidth) {
 		l.to--
+	}
+
+	for i := l.from + 1; i < l.to && m.bytewise; i++ {
+		if text := l.tokens[i].text; len(text) > 2 && strings.ContainsAny(l.gap(i), "[(") && !strings.ContainsAny(text, "0123456789") {
+			taken[doubtfulColumn], l.to = text, i // as in "94 a1 [face]"
+		}
 	}
 
 	l.offset = taken[offsetColumn]
 	switch doubt, length := taken[doubtfulColumn], taken[lengthColumn]; {
 	case !l.hasRun():
 	case doubt != "" && !m.want.Trusting:
-		return ambiguousAt(l.number, fmt.Sprintf("%.24s may be a time, a count or an offset, and not data", doubt), columnChoices...)
+		return ambiguousAt(l.number, fmt.Sprintf("%.24s may be a time, a count or a remark, and not data", doubt), columnChoices...)
 	case length != "" && m.size(l.run()) != lengthValue(length):
 		return errorAt(l.number, fmt.Sprintf("the line has %d bytes, but gives their number as %.24s", m.size(l.run()), length))
 	}

@@ -14,9 +14,10 @@ import (
 type line struct {
 	lexer
 	number   int
-	from, to int  // the run, in tokens
-	spelled  bool // the suffix is a text column, which shows the run's bytes
-	placed   bool // a short run stands where longer lines have their bytes
+	other    *line // the second half of a line that has both directions
+	from, to int   // the run, in tokens
+	spelled  bool  // the suffix is a text column, which shows the run's bytes
+	placed   bool  // a short run stands where longer lines have their bytes
 
 	// What the prefix says:
 	tag                 []string // its words, other than directions and fillers
@@ -25,6 +26,7 @@ type line struct {
 
 	role   role
 	offset string // the run's place in a dump, if a column gives it
+	unread bool   // it is skipped, though it might hold bytes
 	sound  int    // how many tokens come before the fault in a bad line
 }
 
@@ -77,6 +79,20 @@ func (s syntax) parse(text string, tokens []token) *line {
 	return l
 }
 
+// secondHalf returns the start of the other direction's bytes, in a line such as
+// "TX: 94 A1 21  RX: 86 01", and the line that they would make alone.
+func (l *line) secondHalf() (at int, text string, found bool) {
+	first := slices.IndexFunc(l.tokens, func(t token) bool { return t.class.direction() != noDirection })
+	for i := first + 1; first >= 0 && l.isLong() && !l.spelled && i < len(l.tokens); i++ {
+		t := l.tokens[i]
+		opposite := t.class.direction() != noDirection && t.class.direction() != l.at(first).class.direction()
+		if opposite && l.at(i-1).isValue() && l.at(i+1).isValue() && l.at(first+1).isValue() {
+			return t.start, l.text[:l.at(first).start] + l.text[t.start:], true
+		}
+	}
+	return 0, "", false
+}
+
 func (l *line) isBytesLiteral(t token) bool {
 	return t.kind == literalToken && (l.text[t.start] == 'b' || strings.Contains(t.text, `\`))
 }
@@ -116,9 +132,10 @@ func (t token) likeness() int {
 // setRun makes a row the run, and reads what stands around it. On a line without a
 // run, which may be a header, all is prefix.
 func (l *line) setRun(from, to int) {
-	*l = line{lexer: l.lexer, number: l.number, from: from, to: to}
+	*l = line{lexer: l.lexer, number: l.number, other: l.other, from: from, to: to}
 	if !l.quoted {
 		l.cutText()
+		l.cutRemark()
 	}
 	var inName, weak, after direction
 	for i, t := range l.prefix() {
@@ -177,6 +194,21 @@ func (l *line) cutText() {
 		}
 		if slices.ContainsFunc(starts, func(start int) bool { return spells(rest, data[start:]) }) {
 			l.to, l.spelled, l.opensComment = i+1, true, false
+			return
+		}
+	}
+}
+
+// cutRemark ends the run before a word in brackets that happens to be hex, as in
+// "94 A1 [dead cell]". Only its lower case beside the bytes' upper case makes that sure.
+func (l *line) cutRemark() {
+	for i := l.from + 1; i < l.to; i++ {
+		text := l.tokens[i].text
+		if len(text) > 2 && l.at(i-1).isByte() && strings.ContainsAny(l.gap(i), "[(") && !strings.ContainsAny(text, "0123456789") {
+			before := l.text[l.at(l.from).start:l.at(i-1).end]
+			if text[1:] == strings.ToLower(text[1:]) && before != strings.ToLower(before) {
+				l.tokens[i].kind, l.to, l.spelled = wordToken, i, false
+			}
 			return
 		}
 	}

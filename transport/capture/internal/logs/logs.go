@@ -20,6 +20,8 @@
 //	values.go     turn the rest into bytes
 //	streams.go    say whose bytes they are
 //	time.go       say when they came
+//
+// Where that is not enough, the user states the shape of the lines as a [Pattern].
 package logs
 
 import (
@@ -49,7 +51,9 @@ type Error struct {
 	Problem string
 	// Ambiguous reports that the line has more than one reading, and not that it has none.
 	Ambiguous bool
-	Choices   []Choice
+	// Unread reports lines that were skipped, in a log that was read to its end.
+	Unread  bool
+	Choices []Choice
 }
 
 // A Choice is a format that may read a log that was refused.

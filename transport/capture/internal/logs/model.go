@@ -87,6 +87,9 @@ func (m *Model) parseAll(sample []byte) (lines []*line) {
 			l := m.parsePiece(p, nil)
 			pieces.follow(l)
 			lines = append(lines, l)
+			if l.other != nil {
+				lines, m.hasSuffix = append(lines, l.other), true
+			}
 		}
 	}
 }
@@ -101,6 +104,11 @@ func (m *Model) parsePiece(p piece, tokens []token) *line {
 		return &line{lexer: lexer{text: text}, number: p.number, role: textLine}
 	}
 	l := m.parse(text, tokens)
+	if at, second, found := l.secondHalf(); found {
+		l = m.parse(text[:at], nil)
+		l.other = m.parse(second, nil)
+		l.other.number = p.number
+	}
 	l.number = p.number
 	return l
 }
@@ -119,7 +127,11 @@ func (m *Model) learnSyntax(lines []*line) syntax {
 	arrows := count(timed, func(l *line) bool { return strings.HasPrefix(l.text[firstTime(l).end:], " ->") })
 	s.timeArrow = arrows > 0 && 10*arrows >= 9*len(timed)
 
-	joinedBy := func(joiner string) bool { return most(long, func(l *line) bool { return l.style().gap == joiner }) }
+	rows := long
+	if len(long) == 0 {
+		rows = filter(lines, func(l *line) bool { return len(l.run()) == 2 && !isDecimal(l.at(l.from).text+l.at(l.to-1).text) })
+	}
+	joinedBy := func(joiner string) bool { return most(rows, func(l *line) bool { return l.style().gap == joiner }) }
 	clocks := slices.ContainsFunc(timed, func(l *line) bool { return firstTime(l).stamp.likeBytes && l.isLong() })
 	if joinedBy(".") {
 		s.joiner = "."

@@ -3,6 +3,7 @@ package logs
 import (
 	"bufio"
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"strings"
@@ -55,6 +56,7 @@ func (c *cutter) next(enough func(piece) bool) (piece, error) {
 
 // follow takes note of a comment that the last piece left open.
 func (c *cutter) follow(l *line) {
+	l = cmp.Or(l.other, l)
 	switch {
 	case l.opensComment:
 		c.inComment, c.commentLine = "*/", l.number

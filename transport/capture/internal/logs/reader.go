@@ -17,20 +17,54 @@ type Run struct {
 	Moment
 }
 
+// A tally counts the lines that are skipped.
+type tally struct {
+	started        bool // there has been a line of bytes
+	titles, others int
+	unread         int // those that might hold bytes
+	firstUnread    int
+}
+
+// Skipped counts the lines without bytes before the first bytes, and the later ones.
+func (t *tally) Skipped() (titles, others int) { return t.titles, t.others }
+
+func (t *tally) skip(line int, mightHoldBytes bool) {
+	switch {
+	case mightHoldBytes:
+		t.unread, t.firstUnread = t.unread+1, cmp.Or(t.firstUnread, line)
+	case t.started:
+		t.others++
+	default:
+		t.titles++
+	}
+}
+
+// end returns the error for the end of the text, which err may be.
+func (t *tally) end(err error, lastLine int) error {
+	switch {
+	case !errors.Is(err, io.EOF):
+	case t.unread == 1:
+		return &Error{Line: t.firstUnread, Problem: "its shape is not that of the others", Unread: true}
+	case t.unread > 1:
+		return &Error{Line: t.firstUnread, Problem: fmt.Sprintf("its shape is not that of the others, and the same goes for %d more", t.unread-1), Unread: true}
+	case !t.started && t.titles > 0:
+		return errorAt(lastLine, "no line up to here has bytes", Choice{"raw", "to read text as bytes"})
+	}
+	return err
+}
+
 // A Reader reads each line of a log as the model says.
 type Reader struct {
-	// Titles counts the lines without bytes before the first bytes, and Others the later ones.
-	Titles, Others int
-
+	tally
 	m      *Model
 	pieces *cutter
 	enough func(piece) bool // nil unless bytes should not wait for the end of their line
 	sorter sorter
 	clock  clock
 
-	before  role // of the last line that was not blank
-	started bool // there has been a line of bytes
-	plain   bool // a line of nothing but hex would go on where the last run ended
+	before  role  // of the last line that was not blank
+	other   *line // the half of the last line that is still to be read
+	plain   bool  // a line of nothing but hex would go on where the last run ended
 	lastRow row
 	rows    map[string]row // the last of each stream
 	run     Run
@@ -55,19 +89,16 @@ func (m *Model) NewReader(log io.Reader, live bool) *Reader {
 // Next returns the next bytes. The last may come together with an error.
 func (r *Reader) Next() (Run, error) {
 	r.run.Data = r.run.Data[:0]
-	for len(r.run.Data) == 0 {
-		p, err := r.pieces.next(r.enough)
-		if errors.Is(err, io.EOF) && !r.started && r.Titles > 0 {
-			err = errorAt(r.pieces.last.number, "no line up to here has bytes", Choice{"raw", "to read text as bytes"})
-		}
-		if err == nil && !r.readPlain(p) {
+	var err error
+	for len(r.run.Data) == 0 && err == nil {
+		var p piece
+		if r.other != nil {
+			err = r.readLine(r.other)
+		} else if p, err = r.pieces.next(r.enough); err == nil && !r.readPlain(p) {
 			err = r.read(p)
 		}
-		if err != nil {
-			return r.run, err
-		}
 	}
-	return r.run, nil
+	return r.run, r.end(err, r.pieces.last.number)
 }
 
 // readPlain takes a piece of nothing but hex round the model, which is much slower, and
@@ -112,7 +143,7 @@ func (r *Reader) isEnough(start piece) bool {
 	if start.continued {
 		return l.from == 0 && l.to == len(l.tokens) && l.end == len(l.text)
 	}
-	return r.m.read(l, r.before) == nil && l.isData() && l.isLong() && l.to == len(l.tokens)
+	return r.m.read(l, r.before) == nil && l.isData() && l.isLong() && l.to == len(l.tokens) && l.other == nil
 }
 
 func (r *Reader) read(p piece) error {
@@ -125,6 +156,11 @@ func (r *Reader) read(p piece) error {
 	if p.unfinished && r.m.quoted {
 		return errorAt(l.number, fmt.Sprintf("the line is longer than %d bytes", maxPiece))
 	}
+	return r.readLine(l)
+}
+
+func (r *Reader) readLine(l *line) error {
+	r.other = l.other
 	if err := r.m.read(l, r.before); err != nil {
 		// In a plain list, the bytes before a typo are sure.
 		if l.from, l.to = 0, l.sound; all(l.run(), token.isByte) && r.m.continuesPlainly(l) {
@@ -161,12 +197,9 @@ func (r *Reader) give(l *line) (err error) {
 
 func (r *Reader) countSkipped(l *line) {
 	isHeader := r.m.Directed && r.m.streams.header(l) != noDirection || r.m.TimedHeaders && l.timed
-	switch {
-	case isHeader || len(l.tokens) > 0 && !l.has(wordToken) && !l.has(valueToken):
-	case r.started:
-		r.Others++
-	default:
-		r.Titles++
+	isRule := len(l.tokens) > 0 && !l.has(wordToken) && !l.has(valueToken)
+	if l.unread || !isHeader && !isRule {
+		r.skip(l.number, l.unread)
 	}
 }
 

@@ -27,6 +27,7 @@ func (m *Model) read(l *line, before role) error {
 		return nil
 	}
 	m.place(l)
+	from, to := l.from, l.to
 	isData, err := m.judge(l, before)
 	switch {
 	case err != nil:
@@ -34,7 +35,10 @@ func (m *Model) read(l *line, before role) error {
 	case isData:
 		l.role = dataLine
 	default:
+		l.from, l.to = from, to // with any columns
+		unread := m.mightHoldBytes(l)
 		l.setRun(len(l.tokens), len(l.tokens))
+		l.unread = unread
 		l.role = textLine
 	}
 	return err
@@ -76,6 +80,38 @@ func (m *Model) judge(l *line, before role) (isData bool, _ error) {
 		return false, err
 	}
 	return l.hasRun() && (long || m.isShortData(l, s, before)), nil
+}
+
+// mightHoldBytes reports whether a line that is skipped has what could be traffic, and
+// nothing that explains it.
+func (m *Model) mightHoldBytes(l *line) bool {
+	s := m.statementOf(l)
+	switch {
+	case l.looksLikeBytes():
+		// strace's other calls have strings too, and so has the header of each of its dumps.
+		return !l.has(literalToken) || !callResult().MatchString(l.text)
+	case l.isLong() || m.isDumpHeader(l, s) || !slices.ContainsFunc(l.run(), func(t token) bool { return t.isByte() && !isDecimal(t.text) }):
+		return false
+	}
+	// A byte or two stand where traffic does.
+	return l.from > 0 && s.long > 0 && m.isTraffic(s) && all(l.run(), token.isByte) || s.directed && l.hasLabel() && l.to == len(l.tokens)
+}
+
+// looksLikeBytes reports whether a line has a string of bytes or a row of them, other than
+// a ruler, a setting or a MAC address.
+func (l *line) looksLikeBytes() bool {
+	if slices.ContainsFunc(l.tokens, func(t token) bool {
+		return l.isBytesLiteral(t) || t.isWord() && len(t.text) > maxNumberDigits && isTypo(t.text)
+	}) {
+		return true
+	}
+	if l.isRuler() || l.namesSetting() || len(l.run()) == 6 && l.style().gap == ":" && l.word == noDirection {
+		return false
+	}
+	const wordDigits = 8 // of an address or a register
+	bytes, hex := count(l.run(), token.isByte), slices.ContainsFunc(l.run(), func(t token) bool { return t.marked || !isDecimal(t.text) })
+	wide := slices.ContainsFunc(l.run(), func(t token) bool { return len(t.text) > wordDigits && t.likeness() > 2 })
+	return wide || hex && bytes >= 3 || bytes >= 4 || len(l.run()) >= 6
 }
 
 // checkWhole refuses a line that has lost bytes, wherever its run may be.
@@ -165,18 +201,27 @@ func (m *Model) hasBadSuffix(l *line) bool {
 	if bad || m.hasText && strings.Contains(gap, "|") { // the text may be left as it was when the hex was edited
 		return bad
 	}
-	explained := false // by a word such as "crc"
+	const longestChecksum = 4
+	explained := 0 // values, by a word such as "crc"
 	for i := l.to; i < len(l.tokens); i++ {
-		t := l.tokens[i]
-		if t.isWord() {
-			explained = isKnown(t) || l.gap(i+1) == "="
-		}
-		likeBytes := t.isByte() || t.isValue() && len(t.text) > 3 && !isDecimal(t.text)
-		if likeBytes && !explained && (l.at(i+1).isValue() || t.showsHex() || !m.hasRemarks) {
-			return true
+		switch t := l.tokens[i]; {
+		case t.isWord() && (isKnown(t) && t.class.direction() == noDirection || l.gap(i+1) == "="):
+			explained = longestChecksum
+		case t.isWord():
+			explained = 0
+		case t.isByte() || t.isValue() && len(t.text) > 3 && !isDecimal(t.text):
+			inRemark := m.hasRemarks || i == l.to+1 && first.isWord() && strings.ContainsAny(gap, "[(")
+			if explained--; explained < 0 && (l.at(i+1).isValue() || t.showsHex() || !inRemark) {
+				return true
+			}
 		}
 	}
 	return false
+}
+
+// isDumpHeader recognises "READ: 8B", which gives the size of the dump below it.
+func (m *Model) isDumpHeader(l *line, s *statement) bool {
+	return m.hasText && s.long == 0 && len(l.run()) == 1 && sizeInBytes().MatchString(l.at(l.from).text)
 }
 
 // isShortData tells a line of a byte or two from a number that a program printed.
@@ -188,8 +233,8 @@ func (m *Model) isShortData(l *line, s *statement, before role) bool {
 	switch {
 	case m.quoted || l.spelled:
 		return true
-	case m.hasText && len(l.run()) == 1 && sizeInBytes().MatchString(first.text) && s.long == 0:
-		return false // the header of a dump, as in "READ: 8B"
+	case m.isDumpHeader(l, s):
+		return false
 	case hex:
 		return l.from == 0 || usual || s.wording != wording{} || before == dataLine
 	case l.from == 0 && m.leadsWithNumber && l.indent() == "":

@@ -11,11 +11,12 @@ import (
 type statement struct {
 	wording
 	lines    int
-	long     int // lines with three bytes or more
-	timed    int // lines with a time
-	flush    int // lines without an indent
-	evidence int // grows with each line, and with each value that looks like a byte
-	style    style
+	long     int   // lines with three bytes or more
+	timed    int   // lines with a time
+	flush    int   // lines without an indent
+	evidence int   // grows with each line, and with each value that looks like a byte
+	style    style // of its widest line
+	widest   int
 	hex      bool // some value cannot be decimal
 	ragged   bool // some value is not written as a byte
 	setting  bool // its tag names something that is no traffic
@@ -80,8 +81,8 @@ func (l *line) maskedSuffix() (masked string) {
 func (l *line) mayBeData() bool { return l.hasRun() && !l.inSentence() }
 
 func (s *statement) add(l *line) {
-	if s.lines == 0 || l.isLong() && s.long == 0 {
-		s.style = l.style()
+	if l.isLong() && s.long == 0 || len(l.run()) > s.widest && (l.isLong() || s.long == 0) {
+		s.style, s.widest = l.style(), len(l.run())
 	}
 	s.lines++
 	s.evidence++

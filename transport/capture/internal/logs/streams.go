@@ -17,6 +17,8 @@ type streamRules struct {
 	// headed reports that every block of bytes has a line above it with a direction.
 	// Otherwise only a line that says nothing else is taken for a header.
 	headed bool
+	// bare reports that the lines of bytes have no prefix, and so may need a header.
+	bare bool
 	// unnamed is the only direction in the sample, if a weak sign gave it.
 	unnamed direction
 	// first is the direction of bytes that come before any header.
@@ -75,10 +77,24 @@ func (r *streamRules) header(l *line) direction {
 		return noDirection
 	}
 	announces := l.word != noDirection && strings.TrimRight(l.text, " \t") != strings.TrimRight(l.text, " \t:>")
-	if r.headed || announces || all(l.tag, isDeviceName) {
+	// Among lines of bytes with a prefix of their own, "Request cell voltages" is a remark.
+	isStrong := func(t token) bool { return t.class == receivedWord || t.class == sentWord || t.kind == arrowToken }
+	if r.headed && (r.bare || slices.ContainsFunc(l.tokens, isStrong) || saysLast(l)) || announces || all(l.tag, isDeviceName) {
 		return r.own(l)
 	}
 	return noDirection
+}
+
+// saysLast reports whether no word of a line's tag follows its direction.
+func saysLast(l *line) bool {
+	for _, t := range slices.Backward(l.tokens) {
+		if t.isWord() && slices.Contains(l.tag, t.text) && !isDeviceName(t.text) {
+			return false
+		} else if t.class.direction() != noDirection {
+			break
+		}
+	}
+	return true
 }
 
 // isDeviceName recognises a word such as COM3 or /dev/ttyS0.
@@ -91,7 +107,7 @@ func (m *Model) learnStreams(lines []*line) {
 	letters := slices.ContainsFunc(lines, func(l *line) bool {
 		return slices.ContainsFunc(l.prefix(), isLetter) && (l.isData() || len(l.tag) == 0 || isLetter(l.last()))
 	})
-	r.signs = []sign{byWord}
+	r.signs, r.bare = []sign{byWord}, most(data, (*line).isBare)
 	if letters {
 		r.signs = append(r.signs, byLetter)
 	}

@@ -33,7 +33,7 @@ var (
 	datePattern = chars.Pattern(`^(\d{4}|\d\d?)([-/.])(\d\d?)[-/.](\d{4}|\d\d?)`)
 	// shortDate is only a date when a clock follows.
 	shortDate    = chars.Pattern(`^(\d\d?[-/]\d\d?|20\d{6})[ T_-]`)
-	hundredths   = chars.Pattern(`^:\d\d [[:xdigit:]]{2} `)
+	hundredths   = chars.Pattern(`^:\d\d(?: [[:xdigit:]]{2}[ ,]| 0x| ?[-<>]{1,3} |\] ?\S| [A-Za-z]+:)`)
 	clockPattern = chars.Pattern(`^(\d{1,4}):([0-5]\d)(?::([0-6]\d))?` +
 		`(?:\.(\d+)(?:,(\d{3})\b)?|[:,](\d{3})\b|[:,](\d{6,9})[ \t;\]])?` +
 		`(?: ?([AaPp])[Mm]\b)?(Z\b|[+-]\d\d:?[03]0\b)?( 20\d\d )?`)
@@ -104,6 +104,7 @@ func (st *stamp) parseClock(s string) int {
 	st.hasClock, st.fraction = true, fraction
 	st.whole = time.Duration(hour*3600+minute*60+second) * time.Second
 	st.likeBytes = bare && !strings.HasPrefix(rest, " ->")
+	st.fourPairs = st.fourPairs && st.likeBytes
 	return size
 }
 

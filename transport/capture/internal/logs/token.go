@@ -199,6 +199,16 @@ func (l *lexer) afterDescriptor() bool {
 // lineEnd has one ^ for both choices. With one in each, regexp searches the whole line.
 var lineEnd = chars.Pattern(`^(?:\W*(\(\d+\))?\W*$|\W* (#|//))`)
 
+var hexPair = chars.Pattern(`(\b|x)[[:xdigit:]]{2}\b`)
+
+// isShortRow reports whether digits that look like a time, and have rest after them, are
+// the bytes of their line: the log's bytes are joined so, and no others follow.
+func (l *lexer) isShortRow(joiner, rest string) bool {
+	const near = 64
+	afterLabel := len(l.tokens) > 0 && (!l.last().isValue() || l.at(len(l.tokens)-2).class != numberWord) // not "Mar 18"
+	return l.joiner == joiner && (afterLabel && !hexPair().MatchString(rest[:min(len(rest), near)]) || lineEnd().MatchString(rest))
+}
+
 // time reads a date or a clock. At the end of a line, 12:30:45 may be bytes.
 func (l *lexer) time() bool {
 	const joiners = ":.-/"
@@ -215,11 +225,11 @@ func (l *lexer) time() bool {
 		return false
 	}
 	if strings.IndexByte("[(", l.byteAt(l.pos-1)) >= 0 && strings.IndexByte("])", l.byteAt(l.pos+size)) >= 0 {
-		s.likeBytes = false
+		s.likeBytes, s.fourPairs = false, false
 	}
 	if s.likeBytes {
-		mayBeBytes := size == len("12:30") || l.joiner == ":" || slices.ContainsFunc(l.tokens, token.isTime)
-		if l.noClocks || mayBeBytes && lineEnd().MatchString(rest[size:]) {
+		mayBeBytes := size == len("12:30") || slices.ContainsFunc(l.tokens, token.isTime)
+		if l.noClocks || mayBeBytes && lineEnd().MatchString(rest[size:]) || l.isShortRow(":", rest[size:]) {
 			return false
 		}
 	}
@@ -260,7 +270,7 @@ func (l *lexer) dotted() bool {
 	group := dottedGroup().FindString(rest)
 	parts := strings.Split(group, ".")
 	pairs := all(parts, func(s string) bool { return len(s) == 2 }) && !chars.IsWord(l.byteAt(l.pos+len(group)))
-	if pairs && (!all(parts, isDecimal) || len(parts) > 4 || l.joiner == "." && lineEnd().MatchString(rest[len(group):])) {
+	if pairs && (!all(parts, isDecimal) || len(parts) > 4 || l.isShortRow(".", rest[len(group):])) {
 		for range parts {
 			l.emit(valueToken, 2)
 			l.pos++

@@ -29,6 +29,7 @@ func (m *Model) learnWidths(lines []*line) {
 			zeros = zeros || len(t.text) == 2 && t.text[0] == '0'
 			switch {
 			case (i == 0 || i == len(run)-1) && len(run) > 3, signExtended(t.text):
+			case i == len(run)-1 && strings.HasSuffix(l.gap(l.from+i), " ("):
 			case len(t.text) <= 3:
 				narrow[len(t.text)]++
 			case i > 0 || len(run) == 1 || len(t.text) >= 8 && !t.marked && !isDecimal(t.text):
