@@ -67,3 +67,8 @@ func TestAnUnreadLineFailsAndNamesThePattern(t *testing.T) {
 	assert.Contains(t, succeed(t, log, "decode -p ken-c --summary --line-pattern", `b'(?P<bytes>\w+)'`), "12 frames")
 	assert.Contains(t, framewire(t, "1200 94 A1 21 11\n", "decode -p ken-c").err, "--line-pattern")
 }
+
+func TestWithATextProtocolACaptureIsTheDevicesText(t *testing.T) {
+	assert.Contains(t, succeed(t, readFile(t, captures, "text/one-number.txt"), "decode -p lines"), `"1023"`)
+	assert.Contains(t, succeed(t, "31 30 32 33 0A\n", "decode -p lines"), `"1023"`)
+}

@@ -79,6 +79,7 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	if p.Limits().Pauses && o.capture.IdleGap == 0 {
 		o.capture.IdleGap = -1 // as on a live line
 	}
+	o.capture.Text = p.Limits().TextOnly
 	file, err := o.capture.open(in)
 	if err != nil {
 		return err

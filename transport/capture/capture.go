@@ -31,6 +31,9 @@ type Config struct {
 	// lines. Its group named bytes holds hex, or the notation that Format names, or
 	// a string with escapes. Groups named stream and time are optional.
 	LinePattern string
+	// Text reports that the device prints lines of text. Numbers on a line are then
+	// taken for that text, unless they spell such lines or have offsets or directions.
+	Text bool
 }
 
 // A Chunk is a run of bytes from one stream.

@@ -60,7 +60,8 @@ var foreignTexts = []struct {
 
 // foreign recognises text that would be misread as a capture.
 func (s *sample) foreign() (verdict, bool) {
-	top := s.lines[:min(len(s.lines), maxTitles)]
+	top := slices.DeleteFunc(slices.Clone(s.lines), chars.IsFiller)
+	top = top[:min(len(top), maxTitles)]
 	for _, f := range foreignTexts {
 		i := slices.IndexFunc(top, func(line string) bool { return len(line) < 4096 && f.line().MatchString(strings.TrimSpace(line)) })
 		switch {

@@ -35,6 +35,8 @@ type verdict struct {
 	titles   int
 	mayBeLog bool // the model of a log may read it better
 	directed bool // its lines have directions, as no frames of text do
+	inHex    bool
+	streams  bool // its lines have directions or tags, and not just times
 	hasRows  bool // an export has several bytes where one should be
 	isDump   bool // its lines have offsets
 	sample   *sample
@@ -68,7 +70,7 @@ func judge(head []byte, whole bool, want format, cfg Config) verdict {
 	}
 
 	s := newSample(body, whole)
-	s.live = !whole && len(head) < headSize
+	s.live, s.ofText = !whole && len(head) < headSize, cfg.Text
 	if want.pattern != nil {
 		v := s.planPattern(want, cfg)
 		v.encoding = enc
@@ -102,6 +104,14 @@ func judge(head []byte, whole bool, want format, cfg Config) verdict {
 		raw.confidence = likely
 		return raw
 	}
+	if want.auto() && cfg.Text && v.layout == logLayout && !v.isDump && !v.streams {
+		if text, sure := asDeviceText(data, v.inHex); !sure {
+			return verdict{err: errTextOrHex, sample: s, confidence: likely}
+		} else if text {
+			raw.confidence = likely
+			return raw
+		}
+	}
 	if want.auto() && v.isDump && startsWithPacket(data) {
 		return verdict{err: errPacketDump, confidence: likely}
 	}
@@ -113,6 +123,22 @@ func judge(head []byte, whole bool, want format, cfg Config) verdict {
 		v.confidence = likely
 	}
 	return v
+}
+
+var errTextOrHex = ambiguousAt(0, "this may be the device's text, or its bytes written as numbers",
+	choice{"raw", "if it is the text"}, choice{"hex", "if it is bytes in hex"}, choice{"dec", "if it is bytes in decimal"})
+
+// asDeviceText judges a log from a device that prints text, given the bytes that it would
+// hold. A dump of text spells text, and soon has a letter, if only in the 0A of a line end.
+func asDeviceText(data []byte, inHex bool) (isText, sure bool) {
+	odd := findOddities(data, false)
+	spellsText := len(data) > 0 && 10*(odd.controls+odd.invalid) < len(data)
+	hasLetter := inHex && slices.ContainsFunc(data, func(b byte) bool { return b&15 > 9 })
+	endsLine := bytes.HasSuffix(data, []byte("\n")) || bytes.HasSuffix(data, []byte("\r"))
+	if spellsText && hasLetter {
+		return false, true
+	}
+	return true, !endsLine || !spellsText && !hasLetter
 }
 
 // trial reads a head for the bytes that it gives before its first error.

@@ -31,7 +31,7 @@ func (s *sample) planPattern(want format, cfg Config) verdict {
 }
 
 func (s *sample) planLog(m *logs.Model, want format, cfg Config) verdict {
-	v := verdict{layout: logLayout, name: "log", isDump: m.HasOffsets, directed: m.Traced || m.Directed, err: fromLog(m.Refusal, true)}
+	v := verdict{layout: logLayout, name: "log", isDump: m.HasOffsets, directed: m.Traced || m.Directed, streams: m.Directed, inHex: m.Base == 16, err: fromLog(m.Refusal, true)}
 	v.build = func(t *text) parser {
 		return &logParser{r: m.NewReader(t.r, s.live), guessing: true, t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
 	}

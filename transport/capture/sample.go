@@ -27,6 +27,8 @@ type sample struct {
 	// whole reports that this is all of the capture, and live that the rest of
 	// the head was too slow to wait for.
 	whole, live bool
+	// ofText reports that the device prints text.
+	ofText bool
 }
 
 func newSample(body []byte, whole bool) *sample {

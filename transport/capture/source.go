@@ -41,13 +41,13 @@ var (
 )
 
 // hexlified reports whether the bytes literals from line first on hold nothing
-// but hex, as binascii.hexlify gives.
+// but hex, as binascii.hexlify gives. A text device's b'1023\r\n' is its text.
 func (s *sample) hexlified(first int) bool {
 	found := false
 	for _, line := range s.bare[first:] {
 		for _, literal := range bytesLiteral().FindAllString(line, -1) {
 			found = true
-			if !hexPairs().MatchString(literal) {
+			if !hexPairs().MatchString(literal) || s.ofText && strings.Contains(literal, `\`) {
 				return false
 			}
 		}
