@@ -213,6 +213,16 @@ func TestALineOfThousandsOfNumbers(t *testing.T) {
 	assert.Less(t, many, 4*few)
 }
 
+// Were each part of these searched to the line's end, they would take a minute.
+func TestALineOfThousandsOfDashesOrDots(t *testing.T) {
+	row := "[14:02:11.120] RX: 02 68 69 01 10\n"
+	for _, part := range []string{"--", "1."} {
+		got := readText(row+row+strings.Repeat(part, 30_000)+"\n"+row, "")
+		require.NoError(t, got.err)
+		assert.Equal(t, strings.Repeat("0268690110", 3), got.hex())
+	}
+}
+
 func TestALineOfThousandsOfClocks(t *testing.T) {
 	row := "[14:02:11.120] RX: 02 68 69 01 10\n"
 	got := readText(strings.Repeat(row, 5)+strings.Repeat("12:30:45 ", 6000)+"done\n"+row, "")

@@ -41,10 +41,11 @@ func TestLogsThatInviteAWrongGuess(t *testing.T) {
 func TestKindsOfWrongGuess(t *testing.T) {
 	for text, want := range map[string]string{
 		"TX: 94 A1 21 11 RX: 86\n": "rx:86 tx:94a12111",
-		"12:00:01.5 uart1 [TX] 94 [RX] 86 01 11\n12:00:02.5 uart2 [TX] A1 [RX] 86 01 12\n": "uart1 rx:860111 uart1 tx:94 uart2 rx:860112 uart2 tx:a1",
-		"[14:02:00:10] 94 A1 21\n[14:02:01:17] 86 01 11\n":                                 "94a121860111",
-		"14:02:00:10 -> RX: 94 A1 21\n14:02:01:17 -> Done\n":                               "rx:94a121",
-		"94 A1 21 (face down)\n86 01 1A (Dead)\n":                                          "94a12186011a",
+		"12:00:01.5 uart1 [TX] 94 [RX] 86 01 11\n12:00:02.5 uart2 [TX] A1 [RX] 86 01 12\n":    "uart1 rx:860111 uart1 tx:94 uart2 rx:860112 uart2 tx:a1",
+		"[14:02:00:10] 94 A1 21\n[14:02:01:17] 86 01 11\n":                                    "94a121860111",
+		"14:02:00:10 -> RX: 94 A1 21\n14:02:01:17 -> Done\n":                                  "rx:94a121",
+		"94 A1 21 (face down)\n86 01 1A (Dead)\n":                                             "94a12186011a",
+		"PC -> MCU: 94 A1 21\n":                                                               "94a121",
 		"94 A1 [21 11] 53\n":                                                                  "94a1211153",
 		"RX 94:A1:21 OK\nRX 17:11 OK\n":                                                       "rx:94a1211711",
 		"RX 94.A1.21 (3)\nRX 17.11 (2)\nRX 34\n":                                              "rx:94a121171134",
@@ -62,8 +63,9 @@ func TestKindsOfWrongGuess(t *testing.T) {
 func TestALineThatMightHoldBytesIsNotSkippedSilently(t *testing.T) {
 	const row = "uart: 94 A1 21 11\n"
 	for line, unread := range map[string]bool{
-		"frame 86:01:1A:11": true, "frame 86011a1131": true, `got b'\x86\x01'`: true, "uart: 8A nak": true, "list 134 1 17 17 17 49": true,
-		"Temperature: 23": false, "key: 86:01:1A:11": false, "sta (24:6f:28:aa:bb:cc)": false, "entry 0x400805e4": false, "uart: 10 packets dropped": false,
+		"frame 86:01:1A:11": true, "frame 86011a1131": true, `got b'\x86\x01'`: true, "uart: 8A nak": true, "uart: 86 01 1RX": true, "uart: 53/": true, "uart: 19 14 1bx 0b 13": true,
+		"list 134 1 17 17 17 49": true,
+		"Temperature: 23":        false, "key: 86:01:1A:11": false, "sta (24:6f:28:aa:bb:cc)": false, "entry 0x400805e4": false, "uart: 10 packets dropped": false,
 	} {
 		got := readText(row+row+line+"\n"+row, "")
 		assert.Equal(t, strings.Repeat("94a12111", 3), got.hex(), line)

@@ -83,11 +83,13 @@ func (s syntax) parse(text string, tokens []token) *line {
 // "TX: 94 A1 21  RX: 86 01", and the line that they would make alone.
 func (l *line) secondHalf() (at int, text string, found bool) {
 	first := slices.IndexFunc(l.tokens, func(t token) bool { return t.class.direction() != noDirection })
-	for i := first + 1; first >= 0 && l.isLong() && !l.spelled && i < len(l.tokens); i++ {
-		t := l.tokens[i]
-		opposite := t.class.direction() != noDirection && t.class.direction() != l.at(first).class.direction()
-		if opposite && l.at(i-1).isValue() && l.at(i+1).isValue() && l.at(first+1).isValue() {
-			return t.start, l.text[:l.at(first).start] + l.text[t.start:], true
+	if first < 0 || !l.at(first+1).isValue() || !l.isLong() || l.spelled {
+		return 0, "", false
+	}
+	for i := first + 1; i < len(l.tokens); i++ {
+		d := l.tokens[i].class.direction()
+		if d != noDirection && d != l.at(first).class.direction() && l.at(i-1).isValue() && l.at(i+1).isValue() {
+			return l.at(i).start, l.text[:l.at(first).start] + l.text[l.at(i).start:], true
 		}
 	}
 	return 0, "", false

@@ -90,6 +90,8 @@ func (m *Model) mightHoldBytes(l *line) bool {
 	case l.looksLikeBytes():
 		// strace's other calls have strings too, and so has the header of each of its dumps.
 		return !l.has(literalToken) || !callResult().MatchString(l.text)
+	case m.isMostlyBytes(l, s), s.directed && l.hasLabel() && len(l.run()) == 2 && all(l.run(), token.isByte):
+		return true
 	case l.isLong() || m.isDumpHeader(l, s) || !slices.ContainsFunc(l.run(), func(t token) bool { return t.isByte() && !isDecimal(t.text) }):
 		return false
 	}
@@ -111,7 +113,8 @@ func (l *line) looksLikeBytes() bool {
 	const wordDigits = 8 // of an address or a register
 	bytes, hex := count(l.run(), token.isByte), slices.ContainsFunc(l.run(), func(t token) bool { return t.marked || !isDecimal(t.text) })
 	wide := slices.ContainsFunc(l.run(), func(t token) bool { return len(t.text) > wordDigits && t.likeness() > 2 })
-	return wide || hex && bytes >= 3 || bytes >= 4 || len(l.run()) >= 6
+	broken := count(l.tokens, token.isByte) >= 4 && most(l.tokens, token.isByte) // a typo may have cut the row in two
+	return wide || hex && bytes >= 3 || bytes >= 4 || len(l.run()) >= 6 || broken
 }
 
 // checkWhole refuses a line that has lost bytes, wherever its run may be.

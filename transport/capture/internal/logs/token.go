@@ -81,6 +81,8 @@ func (s syntax) lex(text string, tokens []token) lexer {
 		switch b := text[l.pos]; {
 		case b == ' ':
 			l.pos++
+		case l.byteAt(l.pos+2) == ' ' && chars.PairValue[0][b]+chars.PairValue[1][text[l.pos+1]] < 256: // the usual byte
+			l.emit(valueToken, 2)
 		case l.markedValue(), l.literal(), l.time(), l.dotted():
 		case chars.IsWord(b):
 			l.word()
@@ -248,6 +250,7 @@ var (
 		pattern chars.Lazy
 		kind    kind
 	}{
+		{chars.Pattern(`^\d+(\.\d+){5,}`), numberToken},                      // too long for an address and a port
 		{chars.Pattern(`^\d{1,3}(\.\d{1,3}){3}([.:]\d{1,5})?\b`), wordToken}, // a network address
 		{chars.Pattern(`^\d+(\.\d+){2,}`), numberToken},                      // a version
 		{chars.Pattern(`^\d+\.\d+([Ee][+-]\d\d\b)?`), timeToken},
@@ -375,7 +378,8 @@ func (l *lexer) angleBracket() bool {
 }
 
 func (l *lexer) arrow() bool {
-	rest := l.text[l.pos:]
+	const longest = 64 // so a rule of dashes is not searched again from each
+	rest := l.text[l.pos:min(l.pos+longest, len(l.text))]
 	shaft := rest[:len(rest)-len(strings.TrimLeft(rest, "<>=-"))]
 	if n := len(shaft); n > 1 && shaft[n-1] == '<' && l.byteAt(l.pos+n+wordSize(rest[n:])) == '>' {
 		shaft = shaft[:n-1] // the last one opens a bracket

@@ -35,6 +35,25 @@ func (m *Model) findTypo(l *line, own *statement) int {
 	return -1
 }
 
+// isMostlyBytes reports whether a line has, where a statement has its traffic, values
+// and scraps such as "1RX" or "53/", and few words.
+func (m *Model) isMostlyBytes(l *line, s *statement) bool {
+	rest := l.tokens[l.from:]
+	if s.words == "" {
+		rest = l.tokens
+	}
+	isScrap := func(t token) bool {
+		touchesValue := t.kind == symbolToken && t.text != "." && (chars.IsWord(l.byteAt(t.start-1)) || chars.IsWord(l.byteAt(t.end)))
+		return touchesValue || t.kind == garbageToken || t.isWord() && t.class == otherWord && isDeviceName(t.text)
+	}
+	values := count(rest, func(t token) bool { return t.isByte() || t.isValue() && !m.bytewise && len(t.text) > 4 })
+	scraps := count(rest, isScrap)
+	words := count(rest, func(t token) bool { return t.isWord() && t.class == otherWord && !isScrap(t) })
+	isSentence := m.leadsWithNumber && l.from == 0 && len(l.run()) == 1
+	isHeader := l.last().kind == arrowToken || l.last().class.direction() != noDirection
+	return m.isTraffic(s) && !isSentence && !isHeader && values > 0 && scraps > 0 && values+scraps >= 2*words && words <= 1
+}
+
 // touching returns the bounds of the tokens that make one word with token i.
 func (l *line) touching(i int) (from, to int) {
 	isPart := func(t token) bool {
@@ -59,17 +78,17 @@ func (m *Model) isNearValue(l *line, i, from, to int) bool {
 		word = strings.ReplaceAll(word, ".", "")
 	}
 	switch n := len(word); {
-	case t.class != otherWord || !t.isWord() && t.kind != symbolToken && t.kind != garbageToken || t.text == ".":
+	case t.class != otherWord || !t.isWord() && t.kind != symbolToken && t.kind != garbageToken || t.text == "." && (i > from || i+1 == to):
 		return false
-	case strings.Trim(word, "?") == "":
-		return true
+	case t.text == "?":
+		return n > 1 || l.at(from-1).isValue() || l.at(to).isValue()
 	case n == 2 || n == 3 && word[2]|0x20 == 'h':
 		// Without a numeral, as in "of", it takes bytes beside it to make it one.
 		before, after := l.at(from-1), l.at(to)
 		amongBytes := from < l.from && to >= l.from && l.isLong() || before.isByte() && after.isByte() && (l.isLong() || before.showsHex() || after.showsHex())
 		return isTypo(word[:2]) || amongBytes && min(chars.Digit(word[0]), chars.Digit(word[1])) < 16
 	case m.main.style.marked && n <= len("0x94,0xA1"): // the typo may be in the mark, or in the gap
-		return strings.Contains(word, "0x") || n == 4 && (word[0] == '0' || word[1] == 'x') && chars.AllDigits(word[2:], 16)
+		return strings.Contains(word, "0x") || (n == 3 || n == 4) && (word[0] == '0' || word[n-3] == 'x') && chars.AllDigits(word[n-2:], 16)
 	case n == len("94,A1") && m.bytewise:
 		return chars.AllDigits(word[:2]+word[3:], 16)
 	}
@@ -86,11 +105,11 @@ func (m *Model) endsLikeValue(l *line, from, to int) bool {
 	case next.isValue():
 		return punctuation(gap) == m.main.style.gap || m.main.long == 0 || to-from > 1 || hasMark(l.at(from).text) || l.at(from-1).isByte()
 	}
-	return !next.isWord() || next.class != otherWord
+	return next.kind != arrowToken && (!next.isWord() || next.class != otherWord)
 }
 
 func hasMark(word string) bool {
-	return strings.HasPrefix(word, "$") || len(word) > 1 && (word[0] == '0' || word[0] == '\\') && word[1]|0x20 == 'x'
+	return len(word) > 1 && (word[0] == '$' || (word[0] == '0' || word[0] == '\\') && word[1]|0x20 == 'x')
 }
 
 // isTypo reports whether word is hex but for a character, or one in sixteen.

@@ -138,7 +138,7 @@ var shellPrompt = chars.Pattern(`^(\([\w.-]+\) ?)?(\[?[\w.-]+@[\w.-]+[: ][^$#%,]
 
 // cutPrompt returns what was typed at a shell's prompt, if line starts with one.
 func cutPrompt(line string) (typed string, found bool) {
-	if !strings.ContainsAny(line[:min(len(line), 128)], "$#%>❯") {
+	if start := line[:min(len(line), 128)]; !strings.ContainsAny(start, "$#%>") && !strings.Contains(start, "❯") {
 		return "", false
 	}
 	prompt := shellPrompt().FindString(line)
