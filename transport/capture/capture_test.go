@@ -246,6 +246,7 @@ func TestRawStaysRaw(t *testing.T) {
 		"\xff\xfe\x01\x02\x03\xff\xff",
 		"\xfbuart-1: 94\n\xfe",
 		"hello",
+		"mode=fast filter=none unit=volt bus=CAN-17/CAN-FD\nmode=fast filter=none unit=volt bus=CAN-21/CAN-FD\n",
 		"| Name | Type | Value |\n| start | byte | any |\n",
 		"Hello, world.\n",
 		"It was 10 past 11, and a bad face had come to be a feed of 20 30 40 lines.\nNobody minded.\n",

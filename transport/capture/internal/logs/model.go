@@ -212,5 +212,6 @@ func (m *Model) convinces(l *line) bool {
 		return true
 	}
 	bytes := count(run, token.isByte)
-	return hex && (bytes >= 4 || apart && (bytes == 3 || m.size(run) >= 4) || repeated && s.words != "")
+	isSetting := !l.isLong() && max(len(l.tag), len(l.suffix())) > 5 // one of many on its line
+	return hex && (bytes >= 4 || apart && (bytes == 3 || m.size(run) >= 4) || repeated && s.words != "" && !isSetting)
 }
