@@ -144,7 +144,7 @@ func newHosted(t *testing.T, broker *mosquitto, protocol string, limit int) *hos
 			case *packets.PingreqPacket:
 				h.pings.Add(1)
 			case *packets.PublishPacket:
-				if len(taken) >= limit && time.Since(taken[len(taken)-limit]) < hostedSecond {
+				if len(taken) >= limit && time.Since(taken[len(taken)-limit]) < hostedWindow {
 					h.discarded.Add(1)
 					continue
 				}
@@ -161,8 +161,8 @@ func newHosted(t *testing.T, broker *mosquitto, protocol string, limit int) *hos
 	return h
 }
 
-// hostedSecond is short by default, so that a busy machine cannot make the gateway seem too fast.
-var hostedSecond = 250 * time.Millisecond
+// hostedWindow is less than a second by default, so that a busy machine cannot make the gateway seem too fast.
+var hostedWindow = 250 * time.Millisecond
 
 var hostedMessages = flag.Int("hosted", 0, "how many messages TestAHostedBroker publishes, against a true second")
 
@@ -170,7 +170,7 @@ func TestAHostedBroker(t *testing.T) {
 	s := newSite(t)
 	count := 250
 	if *hostedMessages > 0 {
-		count, hostedSecond = *hostedMessages, time.Second
+		count, hostedWindow = *hostedMessages, time.Second
 	}
 	h := newHosted(t, s.broker, "x-amzn-mqtt-ca", 100)
 	flags := kenC + " --publish-rate 100 --ca " + h.ca
