@@ -52,7 +52,7 @@ func (p *Port) SetBaud(baud int) error {
 }
 
 // Break holds the line in the break condition for at least d, once the bytes of
-// earlier writes have left. Close cuts it short.
+// earlier writes have left. Close cuts it short; off Linux, only if d is over 500 ms.
 func (p *Port) Break(d time.Duration) error {
 	switch {
 	case p.medium == nil:
@@ -88,7 +88,7 @@ func (s *session) SetBaud(baud int) error {
 }
 
 func (s *session) Break(d time.Duration) error {
-	return s.controlBetweenWrites(func(c *serialConn, _ *serialSettings) error { return c.sendBreak(d) })
+	return s.controlBetweenWrites(func(c *serialConn, _ *serialSettings) error { return c.breakWhenQuiet(d) })
 }
 
 // change acts on a serial port, and notes in next what a reconnection must repeat.

@@ -58,24 +58,23 @@ func hasCode(err error, code serial.PortErrorCode) bool {
 	return ok && e.Code() == code
 }
 
-// handleIn returns a descriptor or handle that the library keeps to itself, by the names
-// of the fields that lead to it. If a later version has no such field, it returns -1,
-// and only the calls that we make on it fail.
-func handleIn(port serial.Port, fields ...string) int {
-	v := reflect.ValueOf(port)
-	for _, name := range fields {
-		if v = reflect.Indirect(v); v.Kind() != reflect.Struct {
-			return -1
-		}
-		v = v.FieldByName(name)
+var errNoHandle = fmt.Errorf("%w: this needs the port's handle, which this version of go.bug.st/serial hides; build with v1.8.0",
+	errors.ErrUnsupported)
+
+// withHandle is the only way past the library, to the descriptor or handle that it
+// keeps in a private field.
+func withHandle(port serial.Port, call func(handle int) error) error {
+	var field reflect.Value
+	if v := reflect.Indirect(reflect.ValueOf(port)); v.Kind() == reflect.Struct {
+		field = v.FieldByName("handle")
 	}
-	switch {
-	case v.CanInt():
-		return int(v.Int())
-	case v.CanUint():
-		return int(v.Uint())
+	switch field.Kind() {
+	case reflect.Int:
+		return call(int(field.Int()))
+	case reflect.Uintptr:
+		return call(int(field.Uint()))
 	}
-	return -1
+	return errNoHandle
 }
 
 // use makes a call unless the port is closed, when its handle may be another file's.
@@ -94,7 +93,12 @@ func (p *libraryPort) use(call func() error) error {
 func (p *libraryPort) control(change func() error) error {
 	p.controlling.Lock()
 	defer p.controlling.Unlock()
-	return unsupported(p.use(change))
+	err := p.use(change)
+	if hasCode(err, serial.PortBusy) { // on Windows the library says so of any failure, and adds the cause
+		_, cause, _ := strings.Cut(err.Error(), ": ")
+		return errorNamed(cause)
+	}
+	return unsupported(err)
 }
 
 type libraryWriter struct{ *libraryPort }
@@ -112,15 +116,24 @@ func (p *libraryPort) setLine(line modemLine, on bool) error {
 	if line == lineRTS {
 		set = p.port.SetRTS
 	}
-	err := p.control(func() error { return set(on) })
-	if hasCode(err, serial.PortBusy) { // on Windows the library says so of any failure, and adds the cause
-		_, cause, _ := strings.Cut(err.Error(), ": ")
-		err = errorNamed(cause)
-	}
-	if err != nil {
+	if err := p.control(func() error { return set(on) }); err != nil {
 		return fmt.Errorf("set %s: %w", line, err)
 	}
 	return nil
+}
+
+// longBreak is the longest break that Close may wait for.
+const longBreak = 500 * time.Millisecond
+
+// breakFor leaves a break to the library, unless it is a long one. Close must be able
+// to cut that short, so it is switched on and off with set.
+func (p *libraryPort) breakFor(ctx context.Context, d time.Duration, set func(on bool) error) error {
+	if d <= longBreak {
+		return p.control(func() error { return p.port.Break(d) })
+	}
+	return holdBreak(ctx, d, func(on bool) error {
+		return p.control(func() error { return set(on) })
+	})
 }
 
 // errorNamed returns the error of which the library has kept only the text.

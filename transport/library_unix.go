@@ -3,9 +3,12 @@
 package transport
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"runtime"
+	"time"
 
 	"go.bug.st/serial"
 	"golang.org/x/sys/unix"
@@ -15,23 +18,21 @@ import (
 // libraryTTY is a serial port or an existing pty on macOS or a BSD.
 type libraryTTY struct {
 	*libraryPort
-	path  string
-	fd    int
-	pty   bool
-	flow  flowControl
-	hupcl level
+	path   string
+	pty    bool
+	flow   flowControl
+	hupcl  level
+	opened lineMode // the mode that the library opened it in, until the first setMode
 }
-
-// selectLimit is FD_SETSIZE. The library reads with select, and panics at a descriptor
-// that is not below it.
-const selectLimit = 1024
 
 func openLibraryPort(path string, s serialSettings) (device, error) {
 	if err := checkTTY(path, s.mode); err != nil {
 		return nil, err
 	}
-	port, err := serial.Open(path, libraryMode(plainMode))
+	mode := s.mode
+	port, err := serial.Open(path, libraryMode(mode))
 	if hasCode(err, serial.InvalidSerialPort) {
+		mode = plainMode
 		port, err = openAfterReset(path)
 	}
 	switch {
@@ -42,17 +43,16 @@ func openLibraryPort(path string, s serialSettings) (device, error) {
 	case err != nil:
 		return nil, explainOpen(path, err)
 	}
-	t := &libraryTTY{libraryPort: newLibraryPort(port), path: path, fd: handleIn(port, "handle"), flow: s.mode.flow, hupcl: s.hupcl}
-	t.pty = isPty(t.fd, path)
-	if err := t.claim(); err != nil {
+	t := &libraryTTY{libraryPort: newLibraryPort(port), path: path, pty: isPty(path), flow: s.mode.flow, hupcl: s.hupcl, opened: mode}
+	if err := cmp.Or(checkReadable(port), t.claim()); err != nil {
 		return nil, errors.Join(err, port.Close())
 	}
 	return t, nil
 }
 
 // openAfterReset deals with a device that the library calls invalid. It is no serial
-// port, or else it has kept a non-standard rate from its last use: the library writes
-// that back with the other settings, which macOS refuses.
+// port; or it refuses the mode, and setMode will say why; or it has kept a non-standard
+// rate from its last use, which the library writes back and macOS refuses.
 func openAfterReset(path string) (serial.Port, error) {
 	file, err := openSlave(path)
 	if err != nil {
@@ -72,15 +72,32 @@ func openAfterReset(path string) (serial.Port, error) {
 	return serial.Open(path, libraryMode(plainMode))
 }
 
-// claim adds to the library's TIOCEXCL the lock that pyserial and picocom take.
-func (t *libraryTTY) claim() error {
-	if max(t.fd, handleIn(t.port, "closeSignal", "rd")) >= selectLimit {
-		return fmt.Errorf("%w: on %s, open serial ports before the process has %d other files", unix.EMFILE, runtime.GOOS, selectLimit)
+// checkReadable makes a read of no bytes. The library reads with select, and panics at
+// a descriptor of FD_SETSIZE or more.
+func checkReadable(port serial.Port) (err error) {
+	defer func() {
+		if recover() != nil {
+			err = fmt.Errorf("%w: on %s, open serial ports before the process has 1024 other files", unix.EMFILE, runtime.GOOS)
+		}
+	}()
+	if err := port.SetReadTimeout(0); err != nil {
+		return err
 	}
-	unix.CloseOnExec(t.fd) // or a child process would keep the port locked
-	if t.pty {
-		_ = unix.IoctlSetInt(t.fd, unix.TIOCNXCL, 0) // there a lock would outlive a killed process
-	} else if errors.Is(unix.Flock(t.fd, unix.LOCK_EX|unix.LOCK_NB), unix.EWOULDBLOCK) {
+	_, _ = port.Read(nil)
+	return port.SetReadTimeout(serial.NoTimeout)
+}
+
+// claim adds to the library's TIOCEXCL the lock that pyserial and picocom take, since two
+// readers would each get half the bytes. Nothing but another program's lock fails it.
+func (t *libraryTTY) claim() error {
+	err := withHandle(t.port, func(fd int) error {
+		unix.CloseOnExec(fd) // or a child process would keep the port locked
+		if t.pty {
+			return unix.IoctlSetInt(fd, unix.TIOCNXCL, 0) // there a lock would outlive a killed process
+		}
+		return unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB)
+	})
+	if errors.Is(err, unix.EWOULDBLOCK) {
 		return errBusy
 	}
 	return nil
@@ -95,13 +112,25 @@ func (t *libraryTTY) kind() deviceKind {
 
 func (t *libraryTTY) setMode(want lineMode) (got lineMode, err error) {
 	err = t.control(func() (err error) {
-		if runtime.GOOS == "freebsd" || runtime.GOOS == "openbsd" {
-			// There the library has only the traditional rates, and writes the rate
-			// over the bits of c_cflag that hold the size and the parity.
-			got, err = setTermios(t.fd, want, t.hupcl)
-		} else {
+		switch {
+		case runtime.GOOS == "freebsd" || runtime.GOOS == "openbsd":
+			// There the library has only the traditional rates, and writes the rate over
+			// c_cflag: 115200 turns 8 data bits into 7, and 9600 clears HUPCL.
+			got, err = t.setTermios(want, cmp.Or(t.hupcl, levelOn))
+		case want == t.opened && want.flow == flowNone && t.hupcl == levelUnset:
+			got = want
+		default:
 			got, err = t.setModeByLibrary(want)
 		}
+		t.opened = lineMode{}
+		return err
+	})
+	return got, err
+}
+
+func (t *libraryTTY) setTermios(want lineMode, hupcl level) (got lineMode, err error) {
+	err = withHandle(t.port, func(fd int) (err error) {
+		got, err = setTermios(fd, want, hupcl)
 		return err
 	})
 	return got, err
@@ -117,7 +146,7 @@ func (t *libraryTTY) setModeByLibrary(want lineMode) (lineMode, error) {
 	if want.flow != flowNone || t.hupcl != levelUnset { // the library has neither, and leaves them as it finds them
 		plain := plainMode
 		plain.flow = want.flow
-		kept, err := setTermios(t.fd, plain, t.hupcl)
+		kept, err := t.setTermios(plain, t.hupcl)
 		if err != nil {
 			return want, err
 		}
@@ -140,17 +169,20 @@ func (t *libraryTTY) Read(p []byte) (int, error) {
 	return n, err
 }
 
-// setBreak does without the library's Break, which Close could not cut short.
-func (t *libraryTTY) setBreak(on bool) error {
-	return t.control(func() error { return setTTYBreak(t.fd, on) })
+func (t *libraryTTY) sendBreak(ctx context.Context, d time.Duration) error {
+	return t.breakFor(ctx, d, func(on bool) error {
+		return withHandle(t.port, func(fd int) error { return setTTYBreak(fd, on) })
+	})
 }
 
 // queued is asked only with flow control. Without it, the wire time tells as much.
 func (t *libraryTTY) queued() (n int) {
 	if t.flow != flowNone {
-		_ = t.use(func() (err error) {
-			n, err = unix.IoctlGetInt(t.fd, unix.TIOCOUTQ)
-			return err
+		_ = t.use(func() error {
+			return withHandle(t.port, func(fd int) (err error) {
+				n, err = unix.IoctlGetInt(fd, unix.TIOCOUTQ)
+				return err
+			})
 		})
 	}
 	return n

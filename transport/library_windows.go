@@ -2,9 +2,11 @@ package transport
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"io/fs"
+	"time"
 	"unsafe"
 
 	"go.bug.st/serial"
@@ -39,7 +41,7 @@ func openDevice(path string, s serialSettings) (device, error) {
 	port, err := open(s.mode)
 	switch {
 	case err == nil:
-		return newCOMPort(port, comHandle(handleIn(port, "handle")), s), nil
+		return newCOMPort(port, comHandle{port}, s), nil
 	case hasCode(err, serial.PortBusy):
 		return nil, errBusy
 	case hasCode(err, serial.PortNotFound), errors.Is(err, fs.ErrNotExist):
@@ -170,9 +172,8 @@ func (c *comPort) switchRTS(on bool) error {
 	return c.driver.escape(dtr) // usbser.sys passes a change of RTS on only with DTR
 }
 
-// setBreak does without the library's Break, which Close could not cut short.
-func (c *comPort) setBreak(on bool) error {
-	return c.control(func() error {
+func (c *comPort) sendBreak(ctx context.Context, d time.Duration) error {
+	return c.breakFor(ctx, d, func(on bool) error {
 		if on {
 			return c.driver.escape(windows.SETBREAK)
 		}
@@ -212,23 +213,25 @@ type comDriver interface {
 	queued() int
 }
 
-type comHandle windows.Handle
+type comHandle struct{ port serial.Port }
 
-func (h comHandle) state() (d windows.DCB, err error) {
+func (c comHandle) state() (d windows.DCB, err error) {
 	d.DCBlength = uint32(unsafe.Sizeof(d))
-	err = windows.GetCommState(windows.Handle(h), &d)
+	err = withHandle(c.port, func(h int) error { return windows.GetCommState(windows.Handle(h), &d) })
 	return d, err
 }
 
-func (h comHandle) setState(d windows.DCB) error { return windows.SetCommState(windows.Handle(h), &d) }
-
-func (h comHandle) escape(function uint32) error {
-	return windows.EscapeCommFunction(windows.Handle(h), function)
+func (c comHandle) setState(d windows.DCB) error {
+	return withHandle(c.port, func(h int) error { return windows.SetCommState(windows.Handle(h), &d) })
 }
 
-func (h comHandle) queued() int {
+func (c comHandle) escape(function uint32) error {
+	return withHandle(c.port, func(h int) error { return windows.EscapeCommFunction(windows.Handle(h), function) })
+}
+
+func (c comHandle) queued() int {
 	var lineErrors uint32
 	var status windows.ComStat
-	_ = windows.ClearCommError(windows.Handle(h), &lineErrors, &status)
+	_ = withHandle(c.port, func(h int) error { return windows.ClearCommError(windows.Handle(h), &lineErrors, &status) })
 	return int(status.CBOutQue)
 }

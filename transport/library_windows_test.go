@@ -37,6 +37,7 @@ func (d *fakeDriver) state() (windows.DCB, error) { return d.dcb, nil }
 func (d *fakeDriver) queued() int                 { return 0 }
 func (d *fakeDriver) Drain() error                { return windows.ERROR_INVALID_FUNCTION }
 func (d *fakeDriver) ResetOutputBuffer() error    { return nil }
+func (d *fakeDriver) Break(time.Duration) error   { return nil }
 func (d *fakeDriver) Close() error                { return nil }
 
 func (d *fakeDriver) Write(p []byte) (int, error) {
@@ -93,6 +94,19 @@ func TestWindowsSetsOnlyWhatTheLibraryLacks(t *testing.T) {
 	d := &fakeDriver{refusedBits: 0x0400}
 	d.open(t, "parity=odd")
 	assert.EqualValues(t, 0x0002, d.dcb.Flags, "fParity without fErrorChar")
+}
+
+// A fakeDriver has no field for a handle, as a later version of the library may not.
+func TestWindowsNeedsTheHandleOnlyForWhatTheLibraryLacks(t *testing.T) {
+	for query, want := range map[string]error{"": nil, "baud=9600&stopbits=2": nil, "flow=rtscts": errNoHandle, "parity=even": errNoHandle} {
+		ep, err := parseEndpoint("COM1?" + query)
+		require.NoError(t, err)
+		library := new(fakeDriver)
+		c := newCOMPort(library, comHandle{library}, ep.serial)
+		assert.ErrorIs(t, prepare(t.Context(), c, ep.serial, new(reporter)), want, query)
+		assert.NoError(t, c.sendBreak(t.Context(), ms))
+		assert.ErrorIs(t, c.sendBreak(t.Context(), time.Hour), errNoHandle)
+	}
 }
 
 func TestWindowsRS485SetsNoStateForAFrame(t *testing.T) {

@@ -278,10 +278,12 @@ func (c *comServer) setLine(line modemLine, on bool) error {
 	return nil
 }
 
-// setBreak takes any answer: ser2net 4.3 says "on" to the end of a break too.
-func (c *comServer) setBreak(on bool) error {
-	_, err := c.ask(comSetControl, controlValue(controlBreakOn, on))
-	return err
+// sendBreak takes any answer: ser2net 4.3 says "on" to the end of a break too.
+func (c *comServer) sendBreak(ctx context.Context, d time.Duration) error {
+	return holdBreak(ctx, d, func(on bool) error {
+		_, err := c.ask(comSetControl, controlValue(controlBreakOn, on))
+		return err
+	})
 }
 
 func (c *comServer) Read(p []byte) (int, error) {

@@ -106,7 +106,8 @@ type device interface {
 	// setMode returns the mode that the device has afterwards, as far as it can tell.
 	setMode(lineMode) (lineMode, error)
 	setLine(line modemLine, on bool) error
-	setBreak(on bool) error
+	// sendBreak holds the line in the break condition for d, or until ctx ends.
+	sendBreak(ctx context.Context, d time.Duration) error
 	enableKernelRS485(echo bool) error
 	// discardInput throws away all that arrives for d.
 	discardInput(ctx context.Context, d time.Duration) error
@@ -115,6 +116,14 @@ type device interface {
 	// drain is tcdrain. It cannot be interrupted, and may return early.
 	drain() error
 	discardOutput()
+}
+
+// holdBreak is sendBreak for a device that switches the condition on and off.
+func holdBreak(ctx context.Context, d time.Duration, set func(on bool) error) error {
+	if err := set(true); err != nil {
+		return err
+	}
+	return errors.Join(sleep(ctx, d), set(false))
 }
 
 // rtsToggler is a device whose driver may be able to do the work of rs485=rts.

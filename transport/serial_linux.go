@@ -37,7 +37,7 @@ func openTTY(path string, s serialSettings) (device, error) {
 		if !term.IsTerminal(fd) {
 			return notSerial(path, 0)
 		}
-		t.pty = isPty(fd, path)
+		t.pty = isPty(path)
 		return t.claim(fd)
 	})
 	if err != nil {
@@ -118,8 +118,10 @@ func (t *tty) drain() error { return control(t.file, drainOutput) }
 
 func (t *tty) discardOutput() { _ = control(t.file, flushOutput) }
 
-func (t *tty) setBreak(on bool) error {
-	return unsupported(control(t.file, func(fd int) error { return setTTYBreak(fd, on) }))
+func (t *tty) sendBreak(ctx context.Context, d time.Duration) error {
+	return holdBreak(ctx, d, func(on bool) error {
+		return unsupported(control(t.file, func(fd int) error { return setTTYBreak(fd, on) }))
+	})
 }
 
 func (t *tty) setLine(line modemLine, on bool) error {

@@ -31,11 +31,14 @@ func (d *fakeDevice) note(s string) error {
 
 func (d *fakeDevice) kind() deviceKind                   { return deviceUART }
 func (d *fakeDevice) setLine(l modemLine, on bool) error { return d.note(fmt.Sprint(l, " ", on)) }
-func (d *fakeDevice) setBreak(on bool) error             { return d.note(fmt.Sprint("break ", on)) }
 func (d *fakeDevice) queued() int                        { return d.unsent() }
 func (d *fakeDevice) discardOutput()                     { d.at["flush"] = time.Now() }
 
 func (d *fakeDevice) enableKernelRS485(echo bool) error { return d.note(fmt.Sprint("kernel ", echo)) }
+
+func (d *fakeDevice) sendBreak(ctx context.Context, length time.Duration) error {
+	return holdBreak(ctx, length, func(on bool) error { return d.note(fmt.Sprint("break ", on)) })
+}
 
 func (d *fakeDevice) setMode(m lineMode) (lineMode, error) {
 	d.at[fmt.Sprint("baud ", m.baud)] = time.Now()

@@ -162,15 +162,15 @@ func (c *serialConn) changeMode(next lineMode) error {
 	return nil
 }
 
-func (c *serialConn) sendBreak(d time.Duration) error {
+func (c *serialConn) breakWhenQuiet(d time.Duration) error {
 	if err := c.awaitQuiet(); err != nil {
 		return err
 	}
 	hold := func() error {
-		if err := c.setBreak(true); err != nil {
+		if err := c.sendBreak(c.ctx, d); err != nil {
 			return fmt.Errorf("break: %w", err)
 		}
-		return errors.Join(sleep(c.ctx, d), c.setBreak(false))
+		return nil
 	}
 	if c.switchesBus() {
 		return whileDriving(c.driveBus, hold)

@@ -40,7 +40,7 @@ const queueInput = 1
 
 func flushInput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, queueInput) }
 
-func isPty(_ int, path string) bool {
+func isPty(path string) bool {
 	path, err := filepath.EvalSymlinks(path)
 	return err == nil && namesPty(runtime.GOOS, path)
 }

@@ -39,7 +39,7 @@ func flushInput(fd int) error { return unix.IoctlSetInt(fd, unix.TCFLSH, unix.TC
 // drainOutput is tcdrain: with an argument, TCSBRK sends no break.
 func drainOutput(fd int) error { return unix.IoctlSetInt(fd, unix.TCSBRK, 1) }
 
-func isPty(fd int, _ string) bool {
+func isPty(path string) bool {
 	var stat unix.Statfs_t
-	return unix.Fstatfs(fd, &stat) == nil && stat.Type == unix.DEVPTS_SUPER_MAGIC
+	return unix.Statfs(path, &stat) == nil && stat.Type == unix.DEVPTS_SUPER_MAGIC
 }

@@ -96,7 +96,13 @@ func TestCOMPortOpenErrors(t *testing.T) {
 	_, err := Open(t.Context(), "COM99")
 	assert.ErrorIs(t, err, fs.ErrNotExist)
 	// Wine 8 has only the traditional rates, and reports success for any other.
-	for _, query := range []string{"baud=12345", "hupcl=off", "rs485=kernel"} {
+	if p, err := OpenWith(t.Context(), nearPort+"?baud=12345", reconnecting); err != nil {
+		assert.ErrorIs(t, err, errors.ErrUnsupported)
+	} else { // a later Wine may have it
+		assert.EqualValues(t, 12345, stateOf(t, p).BaudRate)
+		require.NoError(t, p.Close())
+	}
+	for _, query := range []string{"hupcl=off", "rs485=kernel"} {
 		_, err = OpenWith(t.Context(), nearPort+"?"+query, reconnecting)
 		assert.ErrorIs(t, err, errors.ErrUnsupported, query)
 	}
