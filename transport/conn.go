@@ -28,6 +28,14 @@ type (
 	remote interface{ RemoteAddr() net.Addr }
 )
 
+// remoteAddrOf returns nil for what is no socket.
+func remoteAddrOf(w io.Writer) net.Addr {
+	if socket, ok := w.(remote); ok {
+		return socket.RemoteAddr()
+	}
+	return nil
+}
+
 // discard closes a connection that has failed already.
 func discard(c conn) {
 	c.interrupt()

@@ -6,15 +6,15 @@ import (
 	"time"
 )
 
-// controls are what a serial port can do besides carry bytes.
-type controls interface {
-	SetDTR(on bool) error
-	SetRTS(on bool) error
-	SetBaud(baud int) error
-	Break(d time.Duration) error
-}
-
 var errNotSerial = fmt.Errorf("%w: not a serial port", errors.ErrUnsupported)
+
+// noControls is the error of a port that lacks SetDTR or one of its kin.
+func (p *Port) noControls() error {
+	if p.medium == nil {
+		return ErrClosed
+	}
+	return errNotSerial
+}
 
 // SetDTR turns the DTR line on or off at once. The level is restored after a
 // reconnection.
@@ -23,19 +23,19 @@ var errNotSerial = fmt.Errorf("%w: not a serial port", errors.ErrUnsupported)
 // elsewhere matches [errors.ErrUnsupported]. While the port waits to reconnect, it
 // changes nothing and matches [ErrDisconnected].
 func (p *Port) SetDTR(on bool) error {
-	if p.medium == nil {
-		return ErrClosed
+	if c, ok := p.base().(interface{ SetDTR(bool) error }); ok {
+		return c.SetDTR(on)
 	}
-	return p.medium.SetDTR(on)
+	return p.noControls()
 }
 
 // SetRTS is [Port.SetDTR] for the RTS line. It matches [ErrConfig] if the rs485 or
 // flow parameter drives that line.
 func (p *Port) SetRTS(on bool) error {
-	if p.medium == nil {
-		return ErrClosed
+	if c, ok := p.base().(interface{ SetRTS(bool) error }); ok {
+		return c.SetRTS(on)
 	}
-	return p.medium.SetRTS(on)
+	return p.noControls()
 }
 
 // SetBaud changes the baud rate, once the bytes of earlier writes have left at the

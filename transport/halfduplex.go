@@ -50,14 +50,14 @@ func HalfDuplex(rw io.ReadWriteCloser, cfg HalfDuplexConfig) (*Port, error) {
 	if inner, ok := rw.(*Port); ok {
 		p.name, p.addr, p.abandoned = inner.name, inner.addr, inner.abandoned
 	}
-	p.linger = wireTime(driverQueue, h.ByteRate())
+	p.linger = wireTime(driverQueue, byteRateOf(h.rw))
 	if l, ok := rw.(interface{ Linger() time.Duration }); ok {
 		p.linger = l.Linger()
 	}
 	if d, ok := rw.(interface{ Datagram() bool }); ok {
 		p.datagram = d.Datagram()
 	}
-	if _, ok := rw.(drainer); cfg.Direction != nil && !ok && h.ByteRate() == 0 {
+	if _, ok := rw.(drainer); cfg.Direction != nil && !ok && byteRateOf(h.rw) == 0 {
 		return nil, invalid("Direction needs a Drain or ByteRate method, to know when the last bit has left")
 	}
 	h.changed.L = &h.mu
@@ -199,7 +199,7 @@ func (h *halfDuplex) Write(p []byte) (n int, err error) {
 // writeAndDrain returns when the last bit has left. Drain alone is not enough: it
 // returns early on common USB adapters.
 func (h *halfDuplex) writeAndDrain(p []byte) (int, error) {
-	sentAt := time.Now().Add(wireTime(len(p), h.ByteRate()))
+	sentAt := time.Now().Add(wireTime(len(p), byteRateOf(h.rw)))
 	n, err := writeAll(h.rw, p)
 	if d, ok := h.rw.(drainer); ok && err == nil {
 		err = d.Drain()
@@ -227,7 +227,7 @@ func (h *halfDuplex) claimBus(p []byte) error {
 
 // awaitEcho returns when the echo is complete, or has paused for too long.
 func (h *halfDuplex) awaitEcho(size int) error {
-	limit := max(h.cfg.EchoTimeout, h.cfg.EchoTimeout+wireTime(min(size, echoChunk), h.ByteRate())) // the sum may overflow
+	limit := max(h.cfg.EchoTimeout, h.cfg.EchoTimeout+wireTime(min(size, echoChunk), byteRateOf(h.rw))) // the sum may overflow
 	timeout := time.NewTimer(limit)
 	defer timeout.Stop()
 	for {
@@ -277,6 +277,34 @@ func whileDriving(direction func(transmit bool) error, transmit func() error) er
 		err = transmit()
 	}
 	return errors.Join(err, direction(false))
+}
+
+// SetBaud waits for a Write under way, whose echo is still due at the old rate.
+func (h *halfDuplex) SetBaud(baud int) error {
+	c, ok := h.rw.(interface{ SetBaud(int) error })
+	if !ok {
+		return errNotSerial
+	}
+	h.writing.acquire()
+	defer h.writing.release()
+	return c.SetBaud(baud)
+}
+
+// Break takes the bus as a Write does.
+func (h *halfDuplex) Break(d time.Duration) error {
+	c, ok := h.rw.(interface{ Break(time.Duration) error })
+	if !ok {
+		return errNotSerial
+	}
+	h.writing.acquire()
+	defer h.writing.release()
+	if h.claimBus(nil) != nil {
+		return ErrClosed
+	}
+	if h.cfg.Direction == nil {
+		return c.Break(d)
+	}
+	return whileDriving(h.cfg.Direction, func() error { return c.Break(d) })
 }
 
 func (h *halfDuplex) Close() error {

@@ -13,12 +13,9 @@ import (
 type medium interface {
 	io.WriteCloser
 	segmentReader
-	watcher
-	noticeWatcher
-	awaiter
-	rater
-	remote
-	controls
+	// These come between writes, so the half-duplex layer has a part in them.
+	SetBaud(baud int) error
+	Break(d time.Duration) error
 }
 
 // The optional methods of a transport.
@@ -43,6 +40,16 @@ type Port struct {
 
 	read, written, collisions atomic.Int64
 	abandoned                 *atomic.Int64 // the session's; nil without one
+}
+
+// base returns what may have the optional methods: the session, or whatever the
+// half-duplex layer wraps. For one that it lacks, a Port answers as a plain byte
+// stream would. The zero Port has no base.
+func (p *Port) base() io.Writer {
+	if h, ok := p.medium.(*halfDuplex); ok {
+		return h.rw
+	}
+	return p.medium
 }
 
 // Stats counts what has passed through a port.
@@ -120,8 +127,8 @@ func (p *Port) Linger() time.Duration { return p.linger }
 // methods. Read waits up to half a second for f, so that the news of a connection
 // comes before its bytes. If f blocks, it holds up the other watchers but not the port.
 func (p *Port) Watch(f func(connected bool, cause error)) {
-	if f != nil && p.medium != nil {
-		p.medium.Watch(f)
+	if w, ok := p.base().(watcher); ok && f != nil {
+		w.Watch(f)
 	}
 }
 
@@ -130,8 +137,8 @@ func (p *Port) Watch(f func(connected bool, cause error)) {
 // turned away. It is first given the latest earlier notices, and is called as the
 // functions of Watch are. Config.Logger gets the notices too.
 func (p *Port) WatchNotices(f func(notice error)) {
-	if f != nil && p.medium != nil {
-		p.medium.WatchNotices(f)
+	if w, ok := p.base().(noticeWatcher); ok && f != nil {
+		w.WatchNotices(f)
 	}
 }
 
@@ -144,25 +151,25 @@ func (p *Port) AwaitConnection(ctx context.Context) error {
 	if p.medium == nil {
 		return ErrClosed
 	}
-	return p.medium.AwaitConnection(ctx)
+	if a, ok := p.base().(awaiter); ok {
+		return a.AwaitConnection(ctx)
+	}
+	return nil
 }
 
 // RemoteAddr returns the address of a socket's peer. It is nil for other endpoints,
 // for a Unix peer with no name, and while there is no connection.
-func (p *Port) RemoteAddr() net.Addr {
-	if p.medium == nil {
-		return nil
-	}
-	return p.medium.RemoteAddr()
-}
+func (p *Port) RemoteAddr() net.Addr { return remoteAddrOf(p.base()) }
 
 // ByteRate returns the bytes a second on a serial line, with start, parity and
 // stop bits counted, or 0 where that is unknown.
-func (p *Port) ByteRate() float64 {
-	if p.medium == nil {
-		return 0
+func (p *Port) ByteRate() float64 { return byteRateOf(p.base()) }
+
+func byteRateOf(w io.Writer) float64 {
+	if r, ok := w.(rater); ok && r.ByteRate() > 0 {
+		return r.ByteRate()
 	}
-	return p.medium.ByteRate()
+	return 0
 }
 
 // Datagram reports whether each Write is one packet.

@@ -195,8 +195,8 @@ func (s *session) adopt(c conn) {
 }
 
 func peerAttrs(c conn) []slog.Attr {
-	if socket, ok := c.(remote); ok && socket.RemoteAddr() != nil {
-		return []slog.Attr{slog.String("peer", socket.RemoteAddr().String())}
+	if peer := remoteAddrOf(c); peer != nil {
+		return []slog.Attr{slog.String("peer", peer.String())}
 	}
 	return nil
 }

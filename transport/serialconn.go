@@ -49,12 +49,7 @@ func newSerialConn(d device, s serialSettings, report *reporter) *serialConn {
 	return c
 }
 
-func (c *serialConn) RemoteAddr() net.Addr {
-	if server, ok := c.device.(remote); ok {
-		return server.RemoteAddr()
-	}
-	return nil
-}
+func (c *serialConn) RemoteAddr() net.Addr { return remoteAddrOf(c.device) }
 
 func (c *serialConn) interrupt() {
 	c.cancel()

@@ -277,10 +277,7 @@ func (s *session) lose(c conn, cause error, left remains) (first bool) {
 func (s *session) RemoteAddr() net.Addr {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if socket, ok := s.current.(remote); ok {
-		return socket.RemoteAddr()
-	}
-	return nil
+	return remoteAddrOf(s.current)
 }
 
 func (s *session) Close() error {
