@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"sync"
 	"time"
 )
 
@@ -45,7 +44,7 @@ func HalfDuplex(rw io.ReadWriteCloser, cfg HalfDuplexConfig) (*Port, error) {
 		return nil, fmt.Errorf("%w: Turnaround is %v and EchoTimeout %v, want neither negative", ErrConfig, cfg.Turnaround, cfg.EchoTimeout)
 	}
 	cfg.EchoTimeout = cmp.Or(cfg.EchoTimeout, 100*time.Millisecond)
-	h := &halfDuplex{rw: rw, cfg: cfg, writing: newLock(), echoed: make(chan struct{}, 1)}
+	h := &halfDuplex{rw: rw, cfg: cfg, writing: newLock()}
 	p := &Port{name: "half-duplex", medium: h}
 	if inner, ok := rw.(*Port); ok {
 		p.name, p.addr, p.abandoned = inner.name, inner.addr, inner.abandoned
@@ -60,7 +59,6 @@ func HalfDuplex(rw io.ReadWriteCloser, cfg HalfDuplexConfig) (*Port, error) {
 	if _, ok := rw.(drainer); cfg.Direction != nil && !ok && byteRateOf(h.rw) == 0 {
 		return nil, invalid("Direction needs a Drain or ByteRate method, to know when the last bit has left")
 	}
-	h.changed.L = &h.mu
 	h.ctx, h.cancel = context.WithCancel(context.Background())
 	go h.pump()
 	return p, nil
@@ -80,10 +78,8 @@ type halfDuplex struct {
 	ctx     context.Context // ended by Close
 	cancel  context.CancelFunc
 	writing lock
-	echoed  chan struct{} // signals progress of the echo
 
-	mu        sync.Mutex
-	changed   sync.Cond
+	mu        monitor
 	unread    bytes.Buffer
 	consumed  int64   // the offset of unread's first byte
 	ends      []int64 // offsets at which segments end, each once
@@ -131,32 +127,21 @@ func (h *halfDuplex) receive(b []byte, end bool, err error) bool {
 		h.ends = append(h.ends, at)
 	}
 	h.readErr = err
-	if echo > 0 || err != nil {
-		select {
-		case h.echoed <- struct{}{}:
-		default:
-		}
-	}
-	if len(b) > 0 || end || err != nil {
-		h.changed.Broadcast()
-	}
-	for h.unread.Len() >= maxReadAhead && !h.closed && err == nil {
-		h.changed.Wait()
-	}
+	h.mu.wake()
+	h.mu.await(func() bool { return h.unread.Len() < maxReadAhead || h.closed || err != nil })
 	return err == nil && !h.closed
 }
 
 func (h *halfDuplex) ReadSegment(p []byte) (n int, end bool, err error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	for h.closed || h.unread.Len() == 0 && len(h.ends) == 0 {
-		if h.closed {
-			return 0, false, ErrClosed
-		}
-		if h.readErr != nil {
-			return 0, false, h.readErr
-		}
-		h.changed.Wait()
+	hasInput := func() bool { return h.unread.Len() > 0 || len(h.ends) > 0 }
+	h.mu.await(func() bool { return hasInput() || h.closed || h.readErr != nil })
+	switch {
+	case h.closed:
+		return 0, false, ErrClosed
+	case !hasInput():
+		return 0, false, h.readErr
 	}
 	end = len(h.ends) > 0 && h.ends[0]-h.consumed <= int64(len(p))
 	if end {
@@ -164,7 +149,7 @@ func (h *halfDuplex) ReadSegment(p []byte) (n int, end bool, err error) {
 	}
 	n = copy(p, h.unread.Next(len(p)))
 	h.consumed += int64(n)
-	h.changed.Broadcast()
+	h.mu.wake()
 	return n, end, nil
 }
 
@@ -228,27 +213,20 @@ func (h *halfDuplex) claimBus(p []byte) error {
 // awaitEcho returns when the echo is complete, or has paused for too long.
 func (h *halfDuplex) awaitEcho(size int) error {
 	limit := max(h.cfg.EchoTimeout, h.cfg.EchoTimeout+wireTime(min(size, echoChunk), byteRateOf(h.rw))) // the sum may overflow
-	timeout := time.NewTimer(limit)
-	defer timeout.Stop()
-	for {
-		h.mu.Lock()
-		missing, readErr := len(h.expected), h.readErr
-		h.mu.Unlock()
-		if missing == 0 {
-			return nil
-		}
-		if readErr != nil {
-			return fmt.Errorf("%w: %w", ErrDisconnected, readErr)
-		}
-		select {
-		case <-h.echoed:
-			timeout.Reset(limit)
-		case <-timeout.C:
-			return nil
-		case <-h.ctx.Done():
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for len(h.expected) > 0 {
+		missing := len(h.expected)
+		switch {
+		case h.closed:
 			return ErrClosed
+		case h.readErr != nil:
+			return fmt.Errorf("%w: %w", ErrDisconnected, h.readErr)
+		case !h.mu.awaitFor(limit, func() bool { return len(h.expected) < missing || h.closed || h.readErr != nil }):
+			return nil
 		}
 	}
+	return nil
 }
 
 // judgeEcho stops expecting an echo, and gives the outcome of the Write.
@@ -309,11 +287,8 @@ func (h *halfDuplex) Break(d time.Duration) error {
 
 func (h *halfDuplex) Close() error {
 	h.cancel()
-	h.mu.Lock()
-	again := h.closed
-	h.closed = true
-	h.changed.Broadcast()
-	h.mu.Unlock()
+	var again bool
+	h.mu.update(func() { again, h.closed = h.closed, true })
 	if again {
 		return nil
 	}

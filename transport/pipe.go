@@ -3,7 +3,6 @@ package transport
 import (
 	"bytes"
 	"io"
-	"sync"
 	"time"
 )
 
@@ -19,30 +18,18 @@ func Pipe() (a, b *Port) {
 		s.start(c, nil)
 		return &Port{name: "pipe", medium: s}
 	}
-	ab, ba := newPipeBuffer(), newPipeBuffer()
+	ab, ba := new(pipeBuffer), new(pipeBuffer)
 	return end(&pipeConn{in: ba, out: ab}), end(&pipeConn{in: ab, out: ba})
 }
 
 // pipeBuffer is one direction of a pipe.
 type pipeBuffer struct {
-	mu                     sync.Mutex
-	changed                sync.Cond
+	mu                     monitor
 	buf                    bytes.Buffer
 	readerGone, writerGone bool
 }
 
-func newPipeBuffer() *pipeBuffer {
-	b := &pipeBuffer{}
-	b.changed.L = &b.mu
-	return b
-}
-
-func (b *pipeBuffer) mark(gone *bool) {
-	b.mu.Lock()
-	defer b.mu.Unlock()
-	*gone = true
-	b.changed.Broadcast()
-}
+func (b *pipeBuffer) broken() bool { return b.readerGone || b.writerGone }
 
 type pipeConn struct{ in, out *pipeBuffer }
 
@@ -50,10 +37,8 @@ func (c *pipeConn) Read(p []byte) (int, error) {
 	b := c.in
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for b.buf.Len() == 0 && !b.readerGone && !b.writerGone {
-		b.changed.Wait()
-	}
-	b.changed.Broadcast()
+	b.mu.await(func() bool { return b.buf.Len() > 0 || b.broken() })
+	b.mu.wake()
 	return b.buf.Read(p)
 }
 
@@ -62,20 +47,22 @@ func (c *pipeConn) Write(p []byte) (int, error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	n := 0
-	for ; !b.readerGone && !b.writerGone; b.changed.Wait() {
+	for n < len(p) {
+		b.mu.await(func() bool { return b.buf.Len() < pipeSize || b.broken() })
+		if b.broken() {
+			return n, io.ErrClosedPipe
+		}
 		fits := min(len(p)-n, pipeSize-b.buf.Len())
 		b.buf.Write(p[n : n+fits])
-		b.changed.Broadcast()
-		if n += fits; n == len(p) {
-			return n, nil
-		}
+		b.mu.wake()
+		n += fits
 	}
-	return n, io.ErrClosedPipe
+	return n, nil
 }
 
 func (c *pipeConn) interrupt() {
-	c.in.mark(&c.in.readerGone)
-	c.out.mark(&c.out.writerGone)
+	c.in.mu.update(func() { c.in.readerGone = true })
+	c.out.mu.update(func() { c.out.writerGone = true })
 }
 
 func (c *pipeConn) close(time.Duration) error { return nil }

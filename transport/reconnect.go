@@ -118,9 +118,7 @@ func worthRetrying(err error) bool {
 func (r *reconnector) awaitLoss() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for r.state == stateConnected || r.discarding > 0 {
-		r.changed.Wait()
-	}
+	r.mu.await(func() bool { return r.state != stateConnected && r.discarding == 0 })
 }
 
 // awaitReader keeps a busy writer from running through connections faster than
@@ -129,25 +127,16 @@ func (r *reconnector) awaitLoss() {
 func (r *reconnector) awaitReader() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for r.readerIsBehind() {
-		if r.ignoredAt != nil && *r.ignoredAt == r.reads {
+	hasRoom := func() bool { return len(r.unread) < maxUnread || r.state == stateClosed }
+	for r.ignoredAt == nil || *r.ignoredAt != r.reads {
+		readsBefore := r.reads
+		if r.mu.awaitFor(readerPatience, hasRoom) { // also by a Read that was under way
 			return
 		}
-		readsBefore := r.reads
-		deadline := time.Now().Add(readerPatience)
-		alarm := time.AfterFunc(readerPatience, r.wake)
-		for r.readerIsBehind() && time.Now().Before(deadline) {
-			r.changed.Wait()
-		}
-		alarm.Stop()
-		if r.reads == readsBefore && r.readerIsBehind() { // a Read that was under way may have made room
+		if r.reads == readsBefore {
 			r.ignoredAt = &readsBefore
 		}
 	}
-}
-
-func (r *reconnector) readerIsBehind() bool {
-	return len(r.unread) == maxUnread && r.state != stateClosed
 }
 
 // attemptFailed keeps the reason for Watch, and logs it if it is a new one.

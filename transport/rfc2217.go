@@ -58,8 +58,7 @@ type comServer struct {
 	wire      []byte // Write's buffer
 	wroteData atomic.Bool
 
-	mu          sync.Mutex
-	changed     sync.Cond
+	mu          monitor
 	options     telnetOptions
 	answers     map[byte][]byte // the latest to each command
 	unread      bytes.Buffer
@@ -70,9 +69,7 @@ type comServer struct {
 }
 
 func newComServer(sock net.Conn, settings serverSettings) *comServer {
-	c := &comServer{sock: newSocketConn(sock), settings: settings, sending: newLock(), answers: map[byte][]byte{}}
-	c.changed.L = &c.mu
-	return c
+	return &comServer{sock: newSocketConn(sock), settings: settings, sending: newLock(), answers: map[byte][]byte{}}
 }
 
 // remotePort dials an RFC 2217 server.
@@ -116,24 +113,22 @@ var errNoAnswer = errors.New("no answer from the server")
 
 // await waits for the server to make done true. The caller holds mu.
 func (c *comServer) await(done func() bool) error {
-	deadline := time.Now().Add(c.settings.timeout)
-	alarm := time.AfterFunc(c.settings.timeout, func() { c.update(func() {}) })
-	defer alarm.Stop()
-	for !done() {
-		switch {
-		case c.interrupted:
-			return os.ErrClosed
-		case errors.Is(c.readErr, errEndlessSubnegotiation):
-			return fmt.Errorf("%w: %w", ErrDisconnected, c.readErr)
-		case c.readErr != nil:
-			return c.hangUpError()
-		case !time.Now().Before(deadline):
-			return errNoAnswer
-		}
-		c.changed.Wait()
+	c.mu.awaitFor(c.settings.timeout, func() bool { return done() || c.ended() })
+	switch {
+	case done():
+		return nil
+	case c.interrupted:
+		return os.ErrClosed
+	case errors.Is(c.readErr, errEndlessSubnegotiation):
+		return fmt.Errorf("%w: %w", ErrDisconnected, c.readErr)
+	case c.readErr != nil:
+		return c.hangUpError()
 	}
-	return nil
+	return errNoAnswer
 }
+
+// ended reports whether nothing more will be received. The caller holds mu.
+func (c *comServer) ended() bool { return c.readErr != nil || c.interrupted }
 
 // hangUpError quotes the server's last words: ser2net says there why it cannot
 // open the port. The caller holds mu.
@@ -145,14 +140,6 @@ func (c *comServer) hangUpError() error {
 	return fmt.Errorf("%w: the server hung up, saying %q", ErrDisconnected, words)
 }
 
-// update makes a change under mu, and wakes those who wait for one.
-func (c *comServer) update(change func()) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	change()
-	c.changed.Broadcast()
-}
-
 func (c *comServer) receive() {
 	var replies []byte
 	decoder := telnetDecoder{
@@ -162,7 +149,7 @@ func (c *comServer) receive() {
 	buf := make([]byte, 4096)
 	for c.awaitRoom() {
 		n, err := c.sock.Read(buf)
-		c.update(func() {
+		c.mu.update(func() {
 			data, decodeErr := decoder.decode(buf[:n])
 			if !c.discarding {
 				c.unread.Write(data)
@@ -180,10 +167,8 @@ func (c *comServer) receive() {
 func (c *comServer) awaitRoom() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.unread.Len() >= maxReadAhead && !c.interrupted {
-		c.changed.Wait()
-	}
-	return c.readErr == nil && !c.interrupted
+	c.mu.await(func() bool { return c.unread.Len() < maxReadAhead || c.interrupted })
+	return !c.ended()
 }
 
 // noteAnswer takes a subnegotiation. The caller holds mu.
@@ -208,7 +193,7 @@ func (c *comServer) send(wire []byte) error {
 
 // ask sends a command, and returns the value that the server answers with.
 func (c *comServer) ask(command byte, value ...byte) ([]byte, error) {
-	c.update(func() { delete(c.answers, command) })
+	c.mu.update(func() { delete(c.answers, command) })
 	wire := appendEscaped([]byte{telnetIAC, telnetSB, optionComPort, command}, value)
 	sendErr := c.send(append(wire, telnetIAC, telnetSE))
 	if command == comSetControl && c.settings.ignoreControl {
@@ -289,16 +274,14 @@ func (c *comServer) sendBreak(ctx context.Context, d time.Duration) error {
 func (c *comServer) Read(p []byte) (int, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.unread.Len() == 0 && c.readErr == nil && !c.interrupted {
-		c.changed.Wait()
-	}
+	c.mu.await(func() bool { return c.unread.Len() > 0 || c.ended() })
 	switch {
 	case c.interrupted:
 		return 0, os.ErrClosed
 	case c.unread.Len() == 0:
 		return 0, c.readErr
 	}
-	c.changed.Broadcast()
+	c.mu.wake()
 	return c.unread.Read(p)
 }
 
@@ -319,23 +302,21 @@ func (c *comServer) Write(p []byte) (int, error) {
 func (c *comServer) awaitResume() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for c.suspended && c.readErr == nil && !c.interrupted {
-		c.changed.Wait()
-	}
+	c.mu.await(func() bool { return !c.suspended || c.ended() })
 }
 
 func (c *comServer) discardInput(ctx context.Context, d time.Duration) error {
-	c.update(func() {
+	c.mu.update(func() {
 		c.discarding = true
 		c.unread.Reset()
 	})
-	defer c.update(func() { c.discarding = false })
+	defer c.mu.update(func() { c.discarding = false })
 	return sleep(ctx, d)
 }
 
 // interrupt leaves a moment for the command that ends a break or a reset pulse.
 func (c *comServer) interrupt() {
-	c.update(func() { c.interrupted = true })
+	c.mu.update(func() { c.interrupted = true })
 	_ = c.sock.sock.SetReadDeadline(past)
 	_ = c.sock.sock.SetWriteDeadline(time.Now().Add(peerGrace))
 }

@@ -64,7 +64,7 @@ func (d *fakeDevice) Write(p []byte) (int, error) {
 
 func newFakeDevice() *fakeDevice {
 	return &fakeDevice{
-		conn: &pipeConn{in: newPipeBuffer(), out: newPipeBuffer()}, at: map[string]time.Time{},
+		conn: &pipeConn{in: new(pipeBuffer), out: new(pipeBuffer)}, at: map[string]time.Time{},
 		keeps: func(m lineMode) lineMode { return m }, unsent: func() int { return 0 },
 	}
 }

@@ -44,8 +44,7 @@ type session struct {
 	closeDone     chan struct{}
 	abandoned     atomic.Int64
 
-	mu      sync.Mutex
-	changed sync.Cond
+	mu      monitor
 	state   state
 	current conn  // where writes go, in stateConnected
 	cause   error // why the session is waiting or has failed; nil before a first peer
@@ -60,18 +59,16 @@ type session struct {
 }
 
 func newSession(src source, cfg Config, report *reporter) *session {
-	s := &session{
+	return &session{
 		src: src, cfg: cfg, report: report, closeDone: make(chan struct{}),
 		reading: newLock(), writing: newLock(), controlling: newLock(),
 	}
-	s.changed.L = &s.mu
-	return s
 }
 
 // enter changes the state, and queues the news for the watchers. The caller holds mu.
 func (s *session) enter(next state, current conn, cause error) {
 	s.state, s.current, s.cause = next, current, cause
-	s.changed.Broadcast()
+	s.mu.wake()
 	if next == stateFailed {
 		return // Read and Write tell of that
 	}
@@ -130,9 +127,7 @@ func (s *session) ReadSegment(p []byte) (int, bool, error) {
 func (s *session) connToRead() (c conn, isNew bool, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	for s.state == stateWaiting && len(s.unread) == 0 {
-		s.changed.Wait()
-	}
+	s.mu.await(func() bool { return s.state != stateWaiting || len(s.unread) > 0 })
 	if err := s.ended(); err != nil {
 		return nil, false, err
 	}
@@ -179,9 +174,7 @@ func (s *session) connToWrite() (conn, error) {
 	if begunOn != nil && begunOn != s.current && s.state != stateClosed {
 		return nil, temporaryError{ErrDisconnected}
 	}
-	for s.state == stateWaiting && !s.skipWaiting {
-		s.changed.Wait()
-	}
+	s.mu.await(func() bool { return s.state != stateWaiting || s.skipWaiting })
 	s.skipWaiting = false
 	return s.connection()
 }
@@ -189,24 +182,11 @@ func (s *session) connToWrite() (conn, error) {
 func (s *session) AwaitConnection(ctx context.Context) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.state == stateWaiting {
-		defer context.AfterFunc(ctx, s.wake)()
-	}
-	for s.state == stateWaiting {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		s.changed.Wait()
+	if !s.mu.awaitContext(ctx, func() bool { return s.state != stateWaiting }) {
+		return ctx.Err()
 	}
 	s.skipWaiting = true
 	return s.ended()
-}
-
-// wake makes those who wait for a change look at their clock or context.
-func (s *session) wake() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.changed.Broadcast()
 }
 
 // connection returns the current connection, or why there is none. The caller holds mu.
@@ -265,11 +245,7 @@ func (s *session) lose(c conn, cause error, left remains) (first bool) {
 		discard(c)
 	}
 
-	s.mu.Lock()
-	s.discarding--
-	s.changed.Broadcast()
-	s.mu.Unlock()
-
+	s.mu.update(func() { s.discarding-- })
 	s.report.watchCalls.flush() // watchers hear of a loss before the caller does
 	return first
 }
@@ -281,12 +257,9 @@ func (s *session) RemoteAddr() net.Addr {
 }
 
 func (s *session) Close() error {
-	s.mu.Lock()
-	again := s.state == stateClosed
-	s.state = stateClosed
-	s.changed.Broadcast()
-	s.mu.Unlock()
-	if again {
+	var before state
+	s.mu.update(func() { before, s.state = s.state, stateClosed })
+	if before == stateClosed {
 		<-s.closeDone
 		return nil
 	}

@@ -34,7 +34,7 @@ func dialled(t *testing.T, attempt func()) (*Port, func() *pipeConn) {
 	p := &Port{medium: s, abandoned: &s.abandoned}
 	t.Cleanup(func() { assert.NoError(t, p.Close()) })
 	return p, func() *pipeConn {
-		ab, ba := newPipeBuffer(), newPipeBuffer()
+		ab, ba := new(pipeBuffer), new(pipeBuffer)
 		next <- &pipeConn{in: ba, out: ab}
 		synctest.Wait()
 		return &pipeConn{in: ab, out: ba}
@@ -182,7 +182,7 @@ func TestAReadThatIsUnderWayCountsAsAReader(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		cfg, _ := reconnecting.resolve()
 		s := newSession(source{connect: func(context.Context) (conn, error) {
-			return leftPeer{&pipeConn{in: newPipeBuffer(), out: newPipeBuffer()}}, nil
+			return leftPeer{&pipeConn{in: new(pipeBuffer), out: new(pipeBuffer)}}, nil
 		}}, cfg, new(reporter))
 		s.start(nil, errAbsent)
 		p := &Port{medium: s, abandoned: &s.abandoned}

@@ -2,6 +2,7 @@ package transport
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -20,6 +21,50 @@ func (l lock) tryAcquire() bool {
 	default:
 		return false
 	}
+}
+
+// monitor is a mutex under which one can wait for the state that it guards to change.
+// The zero value is ready.
+type monitor struct {
+	sync.Mutex
+	changed sync.Cond
+}
+
+// wake has the waiters look again. The caller holds the lock.
+func (m *monitor) wake() { m.changed.Broadcast() }
+
+// update makes a change under the lock, and wakes the waiters.
+func (m *monitor) update(change func()) {
+	m.Lock()
+	defer m.Unlock()
+	change()
+	m.wake()
+}
+
+// await waits until ready is true. The caller holds the lock.
+func (m *monitor) await(ready func() bool) {
+	if m.changed.L == nil {
+		m.changed.L = &m.Mutex
+	}
+	for !ready() {
+		m.changed.Wait()
+	}
+}
+
+// awaitContext is await that gives up when ctx ends. It reports whether ready is true.
+func (m *monitor) awaitContext(ctx context.Context, ready func() bool) bool {
+	if !ready() {
+		defer context.AfterFunc(ctx, func() { m.update(func() {}) })()
+		m.await(func() bool { return ready() || ctx.Err() != nil })
+	}
+	return ready()
+}
+
+// awaitFor is awaitContext with a timeout.
+func (m *monitor) awaitFor(d time.Duration, ready func() bool) bool {
+	ctx, cancel := context.WithTimeout(context.Background(), d)
+	defer cancel()
+	return m.awaitContext(ctx, ready)
 }
 
 // sleep waits for d, or returns the context's error.
