@@ -146,15 +146,8 @@ func errorNamed(text string) error {
 	return errors.New(text)
 }
 
-// discardInput flushes again and again, because one flush misses what the driver has
-// yet to pass on.
 func (p *libraryPort) discardInput(ctx context.Context, d time.Duration) error {
-	for end := time.Now().Add(d); ; {
-		err := errors.Join(sleep(ctx, min(time.Until(end), adapterDelay)), p.control(p.port.ResetInputBuffer))
-		if err != nil || !time.Now().Before(end) {
-			return err
-		}
-	}
+	return flushFor(ctx, d, func() error { return p.control(p.port.ResetInputBuffer) })
 }
 
 // drain never fails. Some drivers refuse the call, and then the wire time, which

@@ -59,7 +59,9 @@ type comServer struct {
 	wroteData atomic.Bool
 
 	mu          monitor
+	decoder     telnetDecoder
 	options     telnetOptions
+	replies     []byte          // to the server's negotiation, and not yet sent
 	answers     map[byte][]byte // the latest to each command
 	unread      bytes.Buffer
 	discarding  bool // input is thrown away
@@ -69,7 +71,10 @@ type comServer struct {
 }
 
 func newComServer(sock net.Conn, settings serverSettings) *comServer {
-	return &comServer{sock: newSocketConn(sock), settings: settings, sending: newLock(), answers: map[byte][]byte{}}
+	c := &comServer{sock: newSocketConn(sock), settings: settings, sending: newLock(), answers: map[byte][]byte{}}
+	c.decoder.onNegotiation = func(verb, option byte) { c.replies = append(c.replies, c.options.receive(verb, option)...) }
+	c.decoder.onSubnegotiation = c.noteAnswer
+	return c
 }
 
 // remotePort dials an RFC 2217 server.
@@ -141,25 +146,23 @@ func (c *comServer) hangUpError() error {
 }
 
 func (c *comServer) receive() {
-	var replies []byte
-	decoder := telnetDecoder{
-		onNegotiation:    func(verb, option byte) { replies = append(replies, c.options.receive(verb, option)...) },
-		onSubnegotiation: c.noteAnswer,
+	for buf := make([]byte, 4096); c.awaitRoom(); {
+		c.receiveOnce(buf)
 	}
-	buf := make([]byte, 4096)
-	for c.awaitRoom() {
-		n, err := c.sock.Read(buf)
-		c.mu.update(func() {
-			data, decodeErr := decoder.decode(buf[:n])
-			if !c.discarding {
-				c.unread.Write(data)
-			}
-			c.readErr = cmp.Or(decodeErr, err)
-		})
-		if len(replies) > 0 {
-			_ = c.send(replies) // the next read fails too
-			replies = replies[:0]
+}
+
+func (c *comServer) receiveOnce(buf []byte) {
+	n, err := c.sock.Read(buf)
+	c.mu.update(func() {
+		data, decodeErr := c.decoder.decode(buf[:n])
+		if !c.discarding {
+			c.unread.Write(data)
 		}
+		c.readErr = cmp.Or(decodeErr, err)
+	})
+	if len(c.replies) > 0 {
+		_ = c.send(c.replies) // the next read fails too
+		c.replies = c.replies[:0]
 	}
 }
 
@@ -340,19 +343,10 @@ func (c *comServer) awaitServer(limit time.Duration) {
 	if c.send(query) != nil {
 		return // the socket's close says what became of the data
 	}
-	answered := false
-	decoder := telnetDecoder{
-		onNegotiation: func(byte, byte) {},
-		onSubnegotiation: func(body []byte) {
-			answered = answered || bytes.HasPrefix(body, []byte{optionComPort, comSetBaud + serverOffset})
-		},
-	}
-	for buf := make([]byte, 4096); !answered; {
-		n, err := c.sock.Read(buf)
-		if err != nil {
-			return
-		}
-		if _, err := decoder.decode(buf[:n]); err != nil {
+	// The receiving goroutine has ended, and every other caller has left.
+	c.discarding, c.answers[comSetBaud] = true, nil
+	for buf := make([]byte, 4096); len(c.answers[comSetBaud]) == 0; {
+		if c.receiveOnce(buf); c.readErr != nil {
 			return
 		}
 	}

@@ -31,10 +31,6 @@ func kernelRS485(fd int, request uintptr, conf *serialRS485) error {
 	return nil
 }
 
-func enableRS485(fd int, echo bool) (undo func(fd int) error, err error) {
-	return rs485Ioctl(kernelRS485).enable(fd, echo)
-}
-
 // enable keeps the polarity and delays that the board's device tree set. With echo
 // it leaves the receiver on while sending. undo, if not nil, turns that off again,
 // or the port's next user would hear its own frames. RS-485 itself stays on, since

@@ -126,6 +126,17 @@ func holdBreak(ctx context.Context, d time.Duration, set func(on bool) error) er
 	return errors.Join(sleep(ctx, d), set(false))
 }
 
+// flushFor is discardInput for a device that can throw away what has arrived. It does so
+// again and again, because one flush misses what the driver has yet to pass on.
+func flushFor(ctx context.Context, d time.Duration, flush func() error) error {
+	for end := time.Now().Add(d); ; {
+		err := errors.Join(sleep(ctx, min(time.Until(end), adapterDelay)), flush())
+		if err != nil || !time.Now().Before(end) {
+			return err
+		}
+	}
+}
+
 // rtsToggler is a device whose driver may be able to do the work of rs485=rts.
 type rtsToggler interface {
 	// toggleRTS asks it to turn RTS on while it sends, and reports whether it will.

@@ -141,28 +141,13 @@ func (t *tty) setLine(line modemLine, on bool) error {
 	return nil
 }
 
-// discardInput reads, because a flush misses what the driver has yet to pass on.
 func (t *tty) discardInput(ctx context.Context, d time.Duration) error {
-	if err := t.file.SetReadDeadline(time.Now().Add(d)); err != nil {
-		return err
-	}
-	stop := context.AfterFunc(ctx, t.interrupt)
-	defer stop()
-	for buf := make([]byte, 1024); ; {
-		if _, err := t.Read(buf); errors.Is(err, os.ErrDeadlineExceeded) {
-			if !stop() { // t is interrupted, or about to be
-				return ctx.Err()
-			}
-			return t.file.SetReadDeadline(time.Time{})
-		} else if err != nil {
-			return err
-		}
-	}
+	return flushFor(ctx, d, func() error { return control(t.file, flushInput) })
 }
 
 func (t *tty) enableKernelRS485(echo bool) error {
 	return unsupported(control(t.file, func(fd int) error {
-		undo, err := enableRS485(fd, echo)
+		undo, err := rs485Ioctl(kernelRS485).enable(fd, echo)
 		if undo != nil {
 			t.undo = append(t.undo, undo)
 		}

@@ -2,9 +2,9 @@ package transport
 
 import (
 	"context"
+	"errors"
 	"io"
 	"os"
-	"sync"
 	"time"
 )
 
@@ -24,41 +24,30 @@ type detached struct {
 	r       io.Reader
 	w       io.Writer
 	in, out []byte
-	done    chan struct{}
-	once    sync.Once
+	ctx     context.Context // ended by interrupt
+	cancel  context.CancelFunc
 }
 
 func newDetached(r io.Reader, w io.Writer) *detached {
-	return &detached{r: r, w: w, done: make(chan struct{})}
+	d := &detached{r: r, w: w}
+	d.ctx, d.cancel = context.WithCancel(context.Background())
+	return d
 }
 
 func (d *detached) call(f func() (int, error)) (int, error) {
 	var n int
-	var err error
-	returned := make(chan struct{})
-	go func() {
-		defer close(returned)
+	err := abandonable(d.ctx, func() (err error) {
 		n, err = f()
-	}()
-	select {
-	case <-returned:
-		return n, err
-	case <-d.done:
+		return err
+	})
+	if errors.Is(err, context.Canceled) {
 		return 0, os.ErrClosed
 	}
-}
-
-func (d *detached) interrupted() bool {
-	select {
-	case <-d.done:
-		return true
-	default:
-		return false
-	}
+	return n, err
 }
 
 func (d *detached) Read(p []byte) (int, error) {
-	if d.interrupted() {
+	if d.ctx.Err() != nil {
 		return 0, os.ErrClosed
 	}
 	size := min(len(p), detachedChunk)
@@ -73,7 +62,7 @@ func (d *detached) Read(p []byte) (int, error) {
 func (d *detached) Write(p []byte) (int, error) {
 	total := 0
 	for total < len(p) {
-		if d.interrupted() {
+		if d.ctx.Err() != nil {
 			return total, os.ErrClosed
 		}
 		d.out = append(d.out[:0], p[total:min(len(p), total+detachedChunk)]...)
@@ -86,7 +75,7 @@ func (d *detached) Write(p []byte) (int, error) {
 	return total, nil
 }
 
-func (d *detached) interrupt() { d.once.Do(func() { close(d.done) }) }
+func (d *detached) interrupt() { d.cancel() }
 
 func (d *detached) close(time.Duration) error { return nil }
 

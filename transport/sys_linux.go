@@ -9,6 +9,17 @@ import (
 // unacknowledged is how much of what was written to a TCP socket the peer does not have yet.
 func unacknowledged(c syscall.Conn, _ int64) (n int, known bool) { return outputQueue(c) }
 
+// peerHasFinished reports whether a socket's peer has closed its own direction, read to the end or not.
+func peerHasFinished(c syscall.Conn) (finished bool) {
+	_ = control(c, func(fd int) error { // a socket that cannot be asked gets the benefit of the doubt
+		state := []unix.PollFd{{Fd: int32(fd), Events: unix.POLLRDHUP}}
+		_, err := unix.Poll(state, 0)
+		finished = state[0].Revents != 0
+		return err
+	})
+	return finished
+}
+
 // outputQueue is the number of bytes that the kernel has yet to send.
 func outputQueue(c syscall.Conn) (n int, known bool) { return ioctlCount(c, unix.TIOCOUTQ) }
 
