@@ -26,6 +26,8 @@ import (
 type libraryPort struct {
 	*detached
 	port serial.Port
+	// These throw away what the system holds.
+	resetInput, resetOutput func() error
 
 	controlling sync.Mutex // the library changes a line by reading all and writing them back
 	calls       atomic.Int32
@@ -33,7 +35,7 @@ type libraryPort struct {
 }
 
 func newLibraryPort(port serial.Port) *libraryPort {
-	p := &libraryPort{port: port}
+	p := &libraryPort{port: port, resetInput: port.ResetInputBuffer, resetOutput: port.ResetOutputBuffer}
 	p.detached = newDetached(port, libraryWriter{p})
 	return p
 }
@@ -147,7 +149,7 @@ func errorNamed(text string) error {
 }
 
 func (p *libraryPort) discardInput(ctx context.Context, d time.Duration) error {
-	return flushFor(ctx, d, func() error { return p.control(p.port.ResetInputBuffer) })
+	return flushFor(ctx, d, func() error { return p.control(p.resetInput) })
 }
 
 // drain never fails. Some drivers refuse the call, and then the wire time, which
@@ -157,7 +159,7 @@ func (p *libraryPort) drain() error {
 	return nil
 }
 
-func (p *libraryPort) discardOutput() { _ = p.use(p.port.ResetOutputBuffer) }
+func (p *libraryPort) discardOutput() { _ = p.use(p.resetOutput) }
 
 func (p *libraryPort) enableKernelRS485(bool) error { return errors.ErrUnsupported }
 
@@ -166,7 +168,7 @@ func (p *libraryPort) close(linger time.Duration) (err error) {
 	p.closed.Store(true)
 	if !awaitDrain(linger, stallLimit, func() int { return int(p.calls.Load()) }) {
 		awaitDrain(stallLimit, stallLimit, func() int {
-			_ = p.port.ResetOutputBuffer()
+			_ = p.resetOutput()
 			return int(p.calls.Load())
 		})
 		if linger > 0 {

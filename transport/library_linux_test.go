@@ -72,6 +72,18 @@ func TestOnlyWhatTheLibraryLacksNeedsItsHandle(t *testing.T) {
 	}
 }
 
+func TestTheCodeForTheBSDs(t *testing.T) {
+	onBSD = true
+	defer func() { onBSD = false }()
+	t.Run("input is flushed", TestSettleDiscardsBootChatter)
+	t.Run("output is flushed", TestCloseUnblocksAStuckSerialPort)
+	t.Run("the rate is set", TestBaudRateChangesOnAnOpenPort)
+
+	far, path := newDevice(t)
+	mustOpen(t, path, Config{})
+	assert.NotZero(t, termiosOf(t, far).Cflag&unix.HUPCL)
+}
+
 func TestCloseEndsALongBreak(t *testing.T) {
 	_, path := newDevice(t)
 	p := mustOpen(t, path, Config{})

@@ -25,6 +25,10 @@ type libraryTTY struct {
 	opened lineMode // the mode that the library opened it in, until the first setMode
 }
 
+// onBSD says that the library cannot set a mode or flush a queue on this system. It is a
+// variable for the tests.
+var onBSD = runtime.GOOS == "freebsd" || runtime.GOOS == "openbsd"
+
 func openLibraryPort(path string, s serialSettings) (device, error) {
 	if err := checkTTY(path, s.mode); err != nil {
 		return nil, err
@@ -44,6 +48,10 @@ func openLibraryPort(path string, s serialSettings) (device, error) {
 		return nil, explainOpen(path, err)
 	}
 	t := &libraryTTY{libraryPort: newLibraryPort(port), path: path, pty: isPty(path), flow: s.mode.flow, hupcl: s.hupcl, opened: mode}
+	if onBSD { // the library gives TIOCFLUSH a number where it takes a pointer
+		t.resetInput = func() error { return withHandle(port, flushInput) }
+		t.resetOutput = func() error { return withHandle(port, flushOutput) }
+	}
 	if err := cmp.Or(checkReadable(port), t.claim()); err != nil {
 		return nil, errors.Join(err, port.Close())
 	}
@@ -113,7 +121,7 @@ func (t *libraryTTY) kind() deviceKind {
 func (t *libraryTTY) setMode(want lineMode) (got lineMode, err error) {
 	err = t.control(func() (err error) {
 		switch {
-		case runtime.GOOS == "freebsd" || runtime.GOOS == "openbsd":
+		case onBSD:
 			// There the library has only the traditional rates, and writes the rate over
 			// c_cflag: 115200 turns 8 data bits into 7, and 9600 clears HUPCL.
 			got, err = t.setTermios(want, cmp.Or(t.hupcl, levelOn))

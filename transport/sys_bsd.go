@@ -35,10 +35,15 @@ func unacknowledged(c syscall.Conn, _ int64) (n int, known bool) {
 // inputQueue is the number of bytes that wait to be read from a tty.
 func inputQueue(c syscall.Conn) (n int, known bool) { return ioctlCount(c, fionread) }
 
-// queueInput is FREAD of <sys/fcntl.h>.
-const queueInput = 1
+// These are FREAD and FWRITE of <sys/fcntl.h>.
+const (
+	queueInput  = 1
+	queueOutput = 2
+)
 
 func flushInput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, queueInput) }
+
+func flushOutput(fd int) error { return unix.IoctlSetPointerInt(fd, unix.TIOCFLUSH, queueOutput) }
 
 func isPty(path string) bool {
 	path, err := filepath.EvalSymlinks(path)
