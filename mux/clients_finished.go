@@ -1,6 +1,7 @@
 package mux
 
 import (
+	"context"
 	"slices"
 	"time"
 )
@@ -16,23 +17,18 @@ func (l *RouterLink) awaitReplies() {
 	r := l.router
 	giveUp := time.Now().Add(maxUnsent + r.config.ReplyTimeout)
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	l.finished = true
 	l.segment.group.leases.schedule()
 	r.leases.schedule()
-	r.mu.Unlock()
-	for {
-		r.mu.Lock()
+	for l.ctx.Err() == nil {
 		until := l.owedUntil(giveUp)
-		r.mu.Unlock()
 		if !time.Now().Before(until) {
 			return
 		}
-		select {
-		case <-time.After(time.Until(until)):
-		case <-l.progress:
-		case <-l.ctx.Done():
-			return
-		}
+		ctx, cancel := context.WithDeadline(l.ctx, until)
+		_ = l.owed.Wait(ctx, &r.mu) // whatever ends the wait, look again
+		cancel()
 	}
 }
 
@@ -64,21 +60,10 @@ func (l *RouterLink) owedUntil(giveUp time.Time) (until time.Time) {
 	return until
 }
 
-// nudge follows a change in what a client is owed.
-func (l *RouterLink) nudge() {
-	if !l.finished {
-		return
-	}
-	select {
-	case l.progress <- struct{}{}:
-	default:
-	}
-}
-
 // dismiss takes a finished client for one that has left. It gets no further frame.
 func (l *RouterLink) dismiss() {
 	l.gone = true
-	l.nudge()
+	l.owed.Broadcast()
 }
 
 // mayHaveLeft reports whether a client has left, or only closed its own direction.

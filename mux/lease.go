@@ -118,7 +118,7 @@ func (l *lease) takeReply(f *ken.Frame, now time.Time) *RouterLink {
 		asker = request.client
 		if request.question.finishedBy(f) {
 			l.open, l.movedAt = slices.Delete(l.open, i, i+1), now
-			asker.nudge()
+			asker.owed.Broadcast()
 			l.schedule()
 			break
 		}
@@ -155,21 +155,12 @@ func (l *lease) nextTurn() (at time.Time, known bool) {
 
 // schedule sets the timer for the next change of holder. It follows every change.
 func (l *lease) schedule() {
-	if l.timer != nil {
-		l.timer.Stop()
-	}
+	l.timer.Stop()
 	if len(l.waiting) == 0 {
 		return
 	}
-	at, known := l.nextTurn()
-	if !known {
-		return
-	}
-	wait := max(time.Until(at), 0)
-	if l.timer == nil {
-		l.timer = time.AfterFunc(wait, l.passOn)
-	} else {
-		l.timer.Reset(wait)
+	if at, known := l.nextTurn(); known {
+		l.timer.Reset(max(time.Until(at), 0))
 	}
 }
 

@@ -1,6 +1,10 @@
 package mux
 
-import "time"
+import (
+	"time"
+
+	"github.com/framewire-go/framewire/internal/wait"
+)
 
 // leaseTable holds the lease of each address that clients have sent from. It is guarded
 // by Router.mu.
@@ -10,6 +14,7 @@ type leaseTable [maxAddr + 1]*lease
 func (t *leaseTable) of(r *Router, addr int) *lease {
 	if t[addr] == nil {
 		t[addr] = &lease{router: r, addr: addr}
+		t[addr].timer = wait.NewAlarm(t[addr].passOn)
 	}
 	return t[addr]
 }

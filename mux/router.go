@@ -13,6 +13,7 @@ import (
 
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/internal/logqueue"
+	"github.com/framewire-go/framewire/internal/wait"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -91,9 +92,9 @@ type Router struct {
 	leases   leaseTable // for clients' frames to plain links, which are those in no group
 	loops    *loopDetector
 	stats    RouterStats
-	notices  []linkNotice  // to report once mu is released
-	pending  int           // hops that have not ended
-	idle     chan struct{} // closed when pending is 0; nil if nobody waits
+	notices  []linkNotice // to report once mu is released
+	pending  int          // hops that have not ended
+	idle     wait.Cond    // pending has fallen to 0
 	err      error
 }
 
@@ -271,21 +272,11 @@ func (r *Router) Stats() RouterStats {
 // Flush waits until no frame is waiting for any link.
 func (r *Router) Flush(ctx context.Context) error {
 	r.mu.Lock()
+	defer r.mu.Unlock()
 	if r.pending == 0 {
-		r.mu.Unlock()
 		return nil
 	}
-	if r.idle == nil {
-		r.idle = make(chan struct{})
-	}
-	idle := r.idle
-	r.mu.Unlock()
-	select {
-	case <-idle:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
+	return r.idle.Wait(ctx, &r.mu)
 }
 
 // Err returns nil until the router is closed. It does not end with its links.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/wait"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -26,16 +27,15 @@ type RouterLink struct {
 	ctx     context.Context // ends when the link is to be closed
 	cancel  context.CancelFunc
 
-	progress chan struct{} // tells a finished client to look again at what it is owed
-
 	done          chan struct{}
 	err, closeErr error // set before done is closed
 
 	// Guarded by router.mu.
-	finished     bool // it is a client whose input is over, and that stays for its replies
-	gone         bool // it has left the router
-	outgoing     int  // hops to it that have not ended
-	overflowed   bool // it has been told that a lease dropped its frames
+	finished     bool      // it is a client whose input is over, and that stays for its replies
+	owed         wait.Cond // tells a finished client to look again at what it is owed
+	gone         bool      // it has left the router
+	outgoing     int       // hops to it that have not ended
+	overflowed   bool      // it has been told that a lease dropped its frames
 	loopReported time.Time
 	stats        RouterStats
 }
@@ -48,7 +48,7 @@ func (r *Router) newLink(name string, link stream.Link[ken.Frame]) (*RouterLink,
 	}
 	l := &RouterLink{
 		name: name, router: r, link: link, info: describeLink(stream.InfoOf(link)),
-		out: newQueue[hop](r.config.Queue), done: make(chan struct{}), progress: make(chan struct{}, 1),
+		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
 	}
 	l.ctx, l.cancel = context.WithCancel(context.Background())
 	return l, nil

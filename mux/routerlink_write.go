@@ -52,16 +52,15 @@ func (h *hop) drop() { h.end(func(s *RouterStats) { s.Dropped++ }) }
 func (h *hop) end(count func(*RouterStats)) {
 	h.to.count(count)
 	h.to.outgoing--
-	h.to.nudge()
-	h.from.nudge()
+	h.to.owed.Broadcast()
+	h.from.owed.Broadcast()
 	if h.request != nil {
 		h.request.hopEnded()
 	}
 	r := h.to.router
 	r.pending--
-	if r.pending == 0 && r.idle != nil {
-		close(r.idle)
-		r.idle = nil
+	if r.pending == 0 {
+		r.idle.Broadcast()
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/wait"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -45,7 +46,7 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]ScanR
 	group, probing := errgroup.WithContext(ctx)
 	var next time.Time // for the next probe
 	for i, addr := range addrs {
-		sleepUntil(probing, next)
+		wait.Sleep(time.Until(next), probing.Done())
 		var sent *sentProbe
 		sent, err = n.sendProbe(probing, probe, addr)
 		if err != nil {
@@ -111,16 +112,6 @@ func (n *Node) scanGap(probe *ken.Frame) time.Duration {
 	reply := *probe // is about as long
 	reply.From, reply.To, reply.Seq = 1, 1, 1
 	return defaultScanGap + info.frameTime(&reply)
-}
-
-// sleepUntil returns early if ctx ends.
-func sleepUntil(ctx context.Context, t time.Time) {
-	timer := time.NewTimer(time.Until(t))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
-	}
 }
 
 // sentProbe is a probe whose reply has yet to be waited for.

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/wait"
 	"github.com/framewire-go/framewire/stream"
 )
 
@@ -47,6 +48,11 @@ type turns struct {
 func newTurns(info linkInfo, config Config) *turns {
 	s := &turns{paced: info.ByteRate > 0 || config.HalfDuplex, maxSending: unpacedSenders, line: line{info: info}}
 	s.ctx, s.cancel = context.WithCancelCause(context.Background())
+	s.timer = wait.NewAlarm(func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.advance(nil)
+	})
 	if s.paced {
 		s.maxSending = 1
 	}
@@ -103,7 +109,7 @@ func (s *turns) advance(own *ticket) (ownBegan bool) {
 		if s.paced {
 			now := time.Now()
 			if due := s.due(t, now); due.After(now) {
-				s.wakeIn(due.Sub(now))
+				s.timer.Reset(due.Sub(now))
 				break
 			}
 			t.began = now
@@ -146,18 +152,6 @@ func (s *turns) begin(t *ticket) {
 	s.listOf(t).remove(t)
 	s.sending++
 	s.last = t.view
-}
-
-func (s *turns) wakeIn(d time.Duration) {
-	if s.timer != nil {
-		s.timer.Reset(d)
-		return
-	}
-	s.timer = time.AfterFunc(d, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.advance(nil)
-	})
 }
 
 // end ends t's turn. sent is false if no byte left.
@@ -243,7 +237,5 @@ func (s *turns) close() {
 	s.cancel(stream.ErrClosed)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if s.timer != nil {
-		s.timer.Stop()
-	}
+	s.timer.Stop()
 }

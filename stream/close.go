@@ -5,6 +5,8 @@ import (
 	"io"
 	"math"
 	"time"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // call runs a close function, of which a zero value has none.
@@ -20,16 +22,7 @@ func add(a, b time.Duration) time.Duration { return a + min(b, math.MaxInt64-a) 
 
 // endsSoon waits for a link's goroutine, which has been told to stop, to close
 // ended. That takes no time, unless it is stuck in a user's logger or codec.
-func endsSoon(ended <-chan struct{}) bool {
-	patience := time.NewTimer(100 * time.Millisecond)
-	defer patience.Stop()
-	select {
-	case <-ended:
-		return true
-	case <-patience.C:
-		return false
-	}
-}
+func endsSoon(ended <-chan struct{}) bool { return !wait.Sleep(100*time.Millisecond, ended) }
 
 // closeTransport closes c, which may be nil. That can hang with its device, so the
 // wait is bounded, though not below the time that its last bytes may take to leave.
@@ -40,12 +33,28 @@ func closeTransport(c io.Closer) error {
 	closeLimit := add(3*time.Second, lingerOf(c))
 	result := make(chan error, 1)
 	go func() { result <- c.Close() }()
-	limit := time.NewTimer(closeLimit)
-	defer limit.Stop()
 	select {
 	case err := <-result:
 		return err
-	case <-limit.C:
+	case <-time.After(closeLimit):
 		return fmt.Errorf("stream: the transport's Close has not returned after %v", closeLimit)
+	}
+}
+
+// orClosed gives a zero link channels that have ended.
+func orClosed[T any](ch chan T) chan T {
+	if ch == nil {
+		ch = make(chan T)
+		close(ch)
+	}
+	return ch
+}
+
+func isClosed(ch <-chan struct{}) bool {
+	select {
+	case <-ch:
+		return true
+	default:
+		return false
 	}
 }

@@ -15,7 +15,7 @@ type gapTimer struct {
 	onGap func() // called while the read is still waiting; it may block
 
 	mu       sync.Mutex
-	timer    *time.Timer
+	timer    *time.Timer   // runs fire
 	firesAt  time.Time     // zero if the timer is not running
 	gap      time.Duration // of the read under way
 	due      time.Time     // when that read becomes a gap; zero if none will
@@ -49,11 +49,7 @@ func (g *gapTimer) stop() {
 // set makes the timer fire when the read is due. It is called with mu held.
 func (g *gapTimer) set(now time.Time) {
 	g.firesAt = g.due
-	if g.timer == nil {
-		g.timer = time.AfterFunc(g.due.Sub(now), g.fire)
-	} else {
-		g.timer.Reset(g.due.Sub(now))
-	}
+	g.timer.Reset(g.due.Sub(now))
 }
 
 func (g *gapTimer) fire() {

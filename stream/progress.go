@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 const (
@@ -38,14 +40,15 @@ type progress struct {
 
 	mu      sync.Mutex
 	timer   *time.Timer
-	ticks   int           // ticks that found the reader inside Read
-	settled int           // the count of ticks at which the old bytes have been read
-	changed chan struct{} // closed at the next change; nil if nobody waits
+	ticks   int // ticks that found the reader inside Read
+	settled int // the count of ticks at which the old bytes have been read
+	changed wait.Cond
 	ended   bool
 }
 
 func newProgress(live bool, line line) *progress {
 	p := &progress{live: live, line: line, settled: settleTicks}
+	p.timer = wait.NewAlarm(p.onTick)
 	p.wantsTick.Store(live)
 	return p
 }
@@ -67,11 +70,7 @@ func (p *progress) leaveRead(n int) {
 // startTick is called with mu held.
 func (p *progress) startTick() {
 	p.wantsTick.Store(false)
-	switch {
-	case p.ended:
-	case p.timer == nil:
-		p.timer = time.AfterFunc(settleTick, p.onTick)
-	default:
+	if !p.ended {
 		p.timer.Reset(settleTick)
 	}
 }
@@ -81,7 +80,7 @@ func (p *progress) onTick() {
 	defer p.mu.Unlock()
 	if p.inRead.Load() {
 		p.ticks++
-		p.wake()
+		p.changed.Broadcast()
 	}
 	if p.ticks < p.settled {
 		p.keepTicking()
@@ -116,7 +115,7 @@ func (p *progress) advance(decoded, judged int64) {
 	if p.waiters.Load() > 0 {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		p.wake()
+		p.changed.Broadcast()
 	}
 }
 
@@ -125,18 +124,8 @@ func (p *progress) end() {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.ended = true
-	if p.timer != nil {
-		p.timer.Stop()
-	}
-	p.wake()
-}
-
-// wake is called with mu held.
-func (p *progress) wake() {
-	if p.changed != nil {
-		close(p.changed)
-		p.changed = nil
-	}
+	p.timer.Stop()
+	p.changed.Broadcast()
 }
 
 func (p *progress) catchUp(ctx context.Context) error {
@@ -150,44 +139,35 @@ func (p *progress) catchUp(ctx context.Context) error {
 	settled := p.settled
 	p.mu.Unlock()
 	flooded := p.read.Load() + maxBacklog
-	err := p.await(ctx, nil, func() bool { return p.ticks >= settled || p.read.Load() >= flooded })
+	err := p.await(ctx, func() bool { return p.ticks >= settled || p.read.Load() >= flooded })
 	if err != nil {
 		return err
 	}
 
 	old := p.read.Load()
-	err = p.await(ctx, nil, func() bool { return p.decoded.Load() >= old })
+	err = p.await(ctx, func() bool { return p.decoded.Load() >= old })
 	gap := p.line.idleGap()
 	if err != nil || gap == 0 || p.judged.Load() >= old {
 		return err
 	}
 
-	patience := time.NewTimer(add(gap, partialPatience))
-	defer patience.Stop()
-	return p.await(ctx, patience.C, func() bool { return p.judged.Load() >= old })
+	patience, cancel := context.WithTimeout(ctx, add(gap, partialPatience))
+	defer cancel()
+	if p.await(patience, func() bool { return p.judged.Load() >= old }) != nil {
+		return ctx.Err() // nil if only the patience has run out
+	}
+	return nil
 }
 
 // await waits until reached, which runs with mu held, returns true. It also
-// returns nil when the stream ends or giveUp fires.
-func (p *progress) await(ctx context.Context, giveUp <-chan time.Time, reached func() bool) error {
-	for {
-		p.mu.Lock()
-		if p.ended || reached() {
-			p.mu.Unlock()
-			return nil
-		}
-		if p.changed == nil {
-			p.changed = make(chan struct{})
-		}
-		changed := p.changed
-		p.mu.Unlock()
-
-		select {
-		case <-changed:
-		case <-giveUp:
-			return nil
-		case <-ctx.Done():
-			return ctx.Err()
+// returns nil when the stream ends.
+func (p *progress) await(ctx context.Context, reached func() bool) error {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for !p.ended && !reached() {
+		if err := p.changed.Wait(ctx, &p.mu); err != nil {
+			return err
 		}
 	}
+	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/internal/barrier"
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // framesInHand is how many frames a stage may hold between the two channels.
@@ -136,10 +137,7 @@ func (r *relay[A, B]) pass(f B) {
 	// A channel does not tell when it has fallen below a limit, so we look.
 	for pause := 50 * time.Microsecond; r.acknowledged && len(r.frames) >= r.limit && !isClosed(r.closed); {
 		r.heldUp.Store(true)
-		select {
-		case <-time.After(pause):
-		case <-r.closed:
-		}
+		wait.Sleep(pause, r.closed)
 		pause = min(2*pause, 100*time.Millisecond)
 	}
 	if r.acknowledged {

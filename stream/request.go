@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/internal/exchange"
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // errFramesDropped is the error of a [Notice] that a [Requester] gives when it begins
@@ -106,7 +107,7 @@ func (r *Requester[F]) Request(ctx context.Context, f F, timeout time.Duration) 
 	}
 	r.active.Add(1)
 	defer r.active.Add(-1)
-	signal(r.activated)
+	wait.Signal(r.activated)
 
 	key := r.keyOf(f)
 	x := r.join(key)
@@ -133,14 +134,14 @@ var errWaitedTooLong = fmt.Errorf("%w: most of the time went in waiting for an e
 
 // clearTheWay waits for late replies with x's key, and lets old input pass.
 func (r *Requester[F]) clearTheWay(ctx context.Context, x *keyed[F], timeout time.Duration) error {
-	if wait := x.LateWait(); wait > 0 {
-		err := x.Await(ctx, wait, 0)
+	if lateWait := x.LateWait(); lateWait > 0 {
+		err := x.Await(ctx, lateWait, 0)
 		if err != nil && !errors.Is(err, ErrNoReply) {
 			return err
 		}
 		// The wait has taken most of this call's time. A request sent now would be cut short
 		// and start the next wait, and so on for good. Unsent, it lets the next call go at once.
-		if deadline, ok := ctx.Deadline(); ok && err != nil && time.Until(deadline) < wait {
+		if deadline, ok := ctx.Deadline(); ok && err != nil && time.Until(deadline) < lateWait {
 			return errWaitedTooLong
 		}
 	}
@@ -223,7 +224,7 @@ func (r *Requester[F]) pass(f F) {
 		r.relay.pass(f)
 		return
 	}
-	if r.relay.offer(f) || r.passWhileIdle(f) || r.passSoon(f) {
+	if r.relay.offer(f) || r.awaitRoom(f) {
 		r.stalled = false
 		return
 	}
@@ -237,34 +238,27 @@ func (r *Requester[F]) pass(f F) {
 	}
 }
 
-// passWhileIdle waits for room for as long as no request is under way.
-func (r *Requester[F]) passWhileIdle(f F) bool {
-	for r.active.Load() == 0 {
+// awaitRoom reports whether f got into the channel. It waits for as long as no request is
+// under way, and then gives a reader that is only slow a moment to make room.
+func (r *Requester[F]) awaitRoom(f F) bool {
+	var patience <-chan time.Time
+	for {
+		if patience == nil && r.active.Load() > 0 {
+			if r.stalled {
+				return false
+			}
+			patience = time.After(readerPatience)
+		}
 		select {
 		case r.relay.frames <- f:
 			return true
 		case <-r.activated:
+		case <-patience:
+			return false
 		case <-r.relay.closed:
 			return false
 		}
 	}
-	return false
-}
-
-// passSoon gives a reader that is only slow a moment to make room.
-func (r *Requester[F]) passSoon(f F) bool {
-	if r.stalled {
-		return false
-	}
-	patience := time.NewTimer(readerPatience)
-	defer patience.Stop()
-	select {
-	case r.relay.frames <- f:
-		return true
-	case <-patience.C:
-	case <-r.relay.closed:
-	}
-	return false
 }
 
 func (r *Requester[F]) countDropped() {

@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/smallnest/ringbuffer"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // maxReadAhead is how many pieces may wait for the decoder.
@@ -83,6 +85,7 @@ func (s *source) start(publish func(piece)) {
 		return
 	}
 	s.gaps.onGap = func() { publish(piece{end: true}) }
+	s.gaps.timer = wait.NewAlarm(s.gaps.fire)
 	go func() {
 		for {
 			p := s.fill()

@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"io"
 	"time"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // run is the Writer's goroutine. It makes every write that may have to wait, so
@@ -24,7 +26,7 @@ func (w *Writer[F]) run() {
 			n, writes, err := w.write(out.wire)
 			w.settle(&out, n, writes, err)
 			if w.gap > 0 && n > 0 {
-				w.pause(add(max(w.line.wireTime(n)-time.Since(start), 0), w.gap))
+				wait.Sleep(add(max(w.line.wireTime(n)-time.Since(start), 0), w.gap), w.open.Done())
 			}
 			w.releaseTransport()
 		}
@@ -71,7 +73,7 @@ func (w *Writer[F]) take(out *batch) bool {
 		*out, w.pending = w.pending, *out
 	}
 	w.writing = true
-	w.makeRoom()
+	w.room.Broadcast()
 	return true
 }
 
@@ -89,25 +91,13 @@ func (w *Writer[F]) write(p []byte) (written, writes int, err error) {
 			stalled = 0
 		case stalled == patience:
 			return written, writes, fmt.Errorf("stream: the transport takes no bytes: %w", io.ErrNoProgress)
-		case !w.pause(time.Millisecond):
+		case !wait.Sleep(time.Millisecond, w.open.Done()):
 			return written, writes, ErrClosed
 		default:
 			stalled++
 		}
 	}
 	return written, writes, nil
-}
-
-// pause reports whether the Writer is still open after d.
-func (w *Writer[F]) pause(d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-w.open.Done():
-		return false
-	}
 }
 
 // settle tells each frame in out how its write fared.

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"io"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // nonblockingWriteOf returns a Write for w that takes what it can without waiting,
@@ -50,7 +52,7 @@ func (w *Writer[F]) releaseTransport() {
 	w.writing = false
 	w.finishIdleFlushes()
 	if len(w.pending.entries) > 0 {
-		signal(w.wake)
+		wait.Signal(w.wake)
 	}
 }
 
@@ -79,6 +81,6 @@ func (w *Writer[F]) leaveRest(wire []byte, n int) chan error {
 	w.stats.BytesOut += int64(n)
 	result := w.newResult()
 	w.begun = batch{wire: bytes.Clone(wire[n:]), entries: []entry{{len(wire) - n, result}}}
-	signal(w.wake)
+	wait.Signal(w.wake)
 	return result
 }

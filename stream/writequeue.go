@@ -3,40 +3,28 @@ package stream
 import (
 	"context"
 	"slices"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
-// add puts a frame in the Writer's queue, once there is room. If wait is set, it
+// add puts a frame in the Writer's queue, once there is room. If awaited is set, it
 // returns the channel on which the result of the write will come.
-func (w *Writer[F]) add(ctx context.Context, wire []byte, wait bool) (chan error, error) {
-	for {
-		result, room, err := w.tryAdd(wire, wait)
-		if room == nil {
-			return result, err
-		}
-		select {
-		case <-room:
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		}
-	}
-}
-
-// tryAdd is add without the wait. If the queue is full, room says when to try again.
-func (w *Writer[F]) tryAdd(wire []byte, wait bool) (result chan error, room <-chan struct{}, err error) {
+func (w *Writer[F]) add(ctx context.Context, wire []byte, awaited bool) (chan error, error) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	switch {
-	case w.err != nil:
-		return nil, nil, w.err
-	case !wait && w.lost != nil:
-		return nil, nil, w.takeLost()
-	case len(w.pending.wire) < maxPending:
-		return w.push(wire, wait), nil, nil
+	for {
+		switch {
+		case w.err != nil:
+			return nil, w.err
+		case !awaited && w.lost != nil:
+			return nil, w.takeLost()
+		case len(w.pending.wire) < maxPending:
+			return w.push(wire, awaited), nil
+		}
+		if err := w.room.Wait(ctx, &w.mu); err != nil {
+			return nil, err
+		}
 	}
-	if w.room == nil {
-		w.room = make(chan struct{})
-	}
-	return nil, w.room, nil
 }
 
 // await returns the result of an entry's write, or withdraws the entry.
@@ -69,7 +57,7 @@ func (w *Writer[F]) withdraw(result chan error, cause error) error {
 			continue
 		}
 		w.pending.remove(i, offset)
-		w.makeRoom()
+		w.room.Broadcast()
 		w.finishIdleFlushes()
 		if e.size == 0 { // a flush cannot speak for the frames before it
 			return cause
@@ -87,8 +75,8 @@ func (b *batch) remove(i, offset int) {
 
 // The methods below are called with mu held.
 
-func (w *Writer[F]) push(wire []byte, wait bool) (result chan error) {
-	if wait {
+func (w *Writer[F]) push(wire []byte, awaited bool) (result chan error) {
+	if awaited {
 		result = w.newResult()
 	} else {
 		w.queued++
@@ -96,7 +84,7 @@ func (w *Writer[F]) push(wire []byte, wait bool) (result chan error) {
 	w.pending.wire = append(w.pending.wire, wire...)
 	w.pending.entries = append(w.pending.entries, entry{len(wire), result})
 	if len(w.pending.entries) == 1 {
-		signal(w.wake)
+		wait.Signal(w.wake)
 	}
 	return result
 }
@@ -109,13 +97,6 @@ func (w *Writer[F]) newResult() chan error {
 	result := w.free[last]
 	w.free = w.free[:last]
 	return result
-}
-
-func (w *Writer[F]) makeRoom() {
-	if w.room != nil {
-		close(w.room)
-		w.room = nil
-	}
 }
 
 // finishIdleFlushes ends the flushes that have no frame left ahead of them. Without

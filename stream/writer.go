@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/framewire-go/framewire/framers"
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // maxPending is the size at which the queue makes senders wait.
@@ -36,14 +37,14 @@ type Writer[F any] struct {
 	close  func() error
 
 	mu      sync.Mutex
-	writing bool          // run, or a sender in writeAtOnce, is using the transport
-	begun   batch         // the rest of a frame that writeAtOnce could not finish
-	pending batch         // frames of which no byte has left
-	free    []chan error  // results to reuse
-	room    chan struct{} // closed when pending shrinks; nil if nobody waits
-	queued  int           // frames from Enqueue that are not yet written
-	lost    error         // why a frame from Enqueue failed, until someone is told
-	err     error         // why nothing more can be written
+	writing bool         // run, or a sender in writeAtOnce, is using the transport
+	begun   batch        // the rest of a frame that writeAtOnce could not finish
+	pending batch        // frames of which no byte has left
+	free    []chan error // results to reuse
+	room    wait.Cond    // pending has shrunk
+	queued  int          // frames from Enqueue that are not yet written
+	lost    error        // why a frame from Enqueue failed, until someone is told
+	err     error        // why nothing more can be written
 	stats   Stats
 }
 
@@ -215,7 +216,7 @@ func (w *Writer[F]) stop() error {
 		w.err = ErrClosed
 	}
 	w.cancel()
-	w.makeRoom()
+	w.room.Broadcast()
 	if w.queued > 0 {
 		return errors.Join(fmt.Errorf("stream: closed with %d queued frames unwritten", w.queued), w.takeLost())
 	}

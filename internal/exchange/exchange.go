@@ -14,6 +14,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 // ErrNoReply is stream.ErrNoReply.
@@ -61,7 +63,10 @@ const (
 
 // New returns an Exchange on a link. When that ends, ended is closed and cause says why.
 func New[F any](ended <-chan struct{}, cause func() error) *Exchange[F] {
-	return &Exchange[F]{ended: ended, cause: cause, turn: make(chan struct{}, 1), arrived: make(chan struct{}, 1)}
+	return &Exchange[F]{
+		ended: ended, cause: cause,
+		turn: make(chan struct{}, 1), arrived: make(chan struct{}, 1), timer: time.NewTimer(0),
+	}
 }
 
 // Acquire waits for a request's turn.
@@ -172,10 +177,7 @@ func (x *Exchange[F]) Refuse(refusal error) {
 func (x *Exchange[F]) settleOne() {
 	x.owed.Add(-1)
 	x.replyAt = time.Now()
-	select {
-	case x.arrived <- struct{}{}:
-	default:
-	}
+	wait.Signal(x.arrived)
 }
 
 // TakeDoubtful takes away the frame that a request holds while it listens for another.
@@ -189,14 +191,10 @@ func (x *Exchange[F]) TakeDoubtful() (f F, ok bool) {
 	return f, true
 }
 
-// Await returns nil once no reply is owed, and ErrNoReply after wait. If extension is
+// Await returns nil once no reply is owed, and ErrNoReply after timeout. If extension is
 // not 0, each reply allows that long for the next.
-func (x *Exchange[F]) Await(ctx context.Context, wait, extension time.Duration) error {
-	if x.timer == nil {
-		x.timer = time.NewTimer(wait)
-	} else {
-		x.timer.Reset(wait)
-	}
+func (x *Exchange[F]) Await(ctx context.Context, timeout, extension time.Duration) error {
+	x.timer.Reset(timeout)
 	defer x.timer.Stop()
 	for ended := false; ; {
 		x.mu.Lock()
