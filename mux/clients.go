@@ -25,7 +25,6 @@ type ClientGroup struct {
 	// Guarded by router.mu.
 	clients    []*RouterLink
 	lastSender [maxAddr + 1]*RouterLink // by the clients' own address
-	leases     leaseTable               // for frames that go only to other clients
 	stats      RouterStats
 }
 
@@ -49,19 +48,11 @@ func (r *Router) AddGroup(name string, static ...int) (*ClientGroup, error) {
 // Add is [Router.Add] for a client, whose name need not be unique. The client gets
 // no frame that reached the router before it did.
 func (g *ClientGroup) Add(name string, link stream.Link[ken.Frame]) (*RouterLink, error) {
-	r := g.router
-	l, err := r.newLink(name, link)
-	if err != nil {
-		return nil, err
-	}
-	r.mu.Lock()
-	defer r.mu.Unlock()
-	if err := r.checkRoom(); err != nil {
-		return nil, err
-	}
-	g.clients = append(g.clients, l)
-	r.start(l, g.segment)
-	return l, nil
+	return g.router.add(name, link, func(l *RouterLink) error {
+		l.segment = g.segment
+		g.clients = append(g.clients, l)
+		return nil
+	})
 }
 
 // Stats returns the sum of the clients' counts, those of clients that are gone included.
@@ -75,13 +66,13 @@ func (g *ClientGroup) Stats() RouterStats {
 
 // remove takes out a client that has ended. The frames that it sent still go on.
 func (g *ClientGroup) remove(client *RouterLink) {
+	r := g.router
 	g.clients = without(g.clients, client)
-	g.leases.schedule()
-	g.router.leases.schedule()
+	r.scheduleLeases()
 	for addr, last := range g.lastSender {
 		// While a reply may still come, the route must stay, or that would be flooded.
-		if last == client && !g.leases.busy(addr) && !g.router.leases.busy(addr) {
-			g.router.forget(addr, g.segment)
+		if last == client && !r.leases[leaseKey{addr, g}].busy() && !r.leases[leaseKey{addr: addr}].busy() {
+			r.forget(addr, g.segment)
 		}
 	}
 }
@@ -92,22 +83,17 @@ func (g *ClientGroup) admit(arrival *hop, hops []hop) []hop {
 	if arrival.frame.IsAnswer() {
 		return hops // nothing will come back
 	}
-	from := address(arrival.frame.From)
-	toClients := moveClientHopsFirst(hops)
-	if toClients == len(hops) { // only clients hear it, and the group's own lease is enough
-		if g.leases.of(g.router, from).admit(arrival, hops) {
-			return hops
-		}
-		clear(hops)
-		return hops[:0]
-	}
 	// A device on a plain link cannot tell the groups apart, so they all share the
 	// leases for such links. The hops to clients need no such lease.
-	if g.router.leases.of(g.router, from).admit(arrival, hops[toClients:]) {
+	key, exempt := leaseKey{addr: address(arrival.frame.From)}, moveClientHopsFirst(hops)
+	if exempt == len(hops) { // only clients hear it, and the group's own lease is enough
+		key.group, exempt = g, 0
+	}
+	if g.router.leaseOf(key).admit(arrival, hops[exempt:]) {
 		return hops
 	}
-	clear(hops[toClients:])
-	return hops[:toClients]
+	clear(hops[exempt:])
+	return hops[:exempt]
 }
 
 // moveClientHopsFirst returns how many of the hops lead to a group's clients.
@@ -143,7 +129,7 @@ func (g *ClientGroup) soleReceiver(arrival *hop) *RouterLink {
 	}
 	to := address(f.To)
 	if arrival.from.segment.group != nil {
-		if asker := g.leases.takeReply(to, arrival); asker != nil {
+		if asker := g.router.leases[leaseKey{to, g}].takeReply(arrival); asker != nil {
 			return asker
 		}
 	}
@@ -175,15 +161,15 @@ func (r *Router) askerOf(arrival *hop, next *segment) *RouterLink {
 		if from == 0 || from == to {
 			return nil
 		}
-		return r.leases.takeReply(to, arrival)
+		return r.leases[leaseKey{addr: to}].takeReply(arrival)
 	}
-	if asker := r.leases.takeReply(to, arrival); asker != nil {
+	if asker := r.leases[leaseKey{addr: to}].takeReply(arrival); asker != nil {
 		return asker
 	}
 	// Firmware may answer a client that has no address at the one host address it knows.
 	hasOwner := next != nil && (next.group == nil || next.group.userOf(to) != nil)
 	if to != 0 && !hasOwner {
-		return r.leases.takeReply(0, arrival)
+		return r.leases[leaseKey{addr: 0}].takeReply(arrival)
 	}
 	return nil
 }

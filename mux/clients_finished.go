@@ -19,8 +19,7 @@ func (l *RouterLink) awaitReplies() {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	l.finished = true
-	l.segment.group.leases.schedule()
-	r.leases.schedule()
+	r.scheduleLeases()
 	for l.ctx.Err() == nil {
 		until := l.owedUntil(giveUp)
 		if !time.Now().Before(until) {
@@ -43,10 +42,7 @@ func (l *RouterLink) owedUntil(giveUp time.Time) (until time.Time) {
 	if l.outgoing > 0 {
 		return giveUp
 	}
-	for _, lease := range slices.Concat(l.segment.group.leases[:], l.router.leases[:]) {
-		if lease == nil {
-			continue
-		}
+	for _, lease := range l.router.leases {
 		for _, request := range slices.Concat(lease.open, lease.waiting) {
 			switch {
 			case request.client != l:
@@ -70,25 +66,26 @@ func (l *RouterLink) dismiss() {
 func (l *RouterLink) mayHaveLeft() bool { return l.finished || l.gone }
 
 // overtakeAt returns when the first waiting client goes ahead though the holder has no
-// reply yet, and false if it does not.
+// reply yet, which may be never.
 //
 // A script that sends one command after another, and wants no replies, must not pile them
 // up for a timeout each. So clients that may have left do not wait long for each other.
 // Nobody can tell whose the next reply is then, so neither of the two gets it. The last in
 // line holds up nobody, and waits its turn: it may be the question after those commands.
-func (l *lease) overtakeAt() (at time.Time, ok bool) {
+func (l *lease) overtakeAt() time.Time {
 	next, config := l.waiting[0], l.router.config
 	switch {
 	case !l.holder.mayHaveLeft() || !next.client.mayHaveLeft():
-		return at, false
+		return never
 	case l.holder.gone && next.client.gone, len(l.waiting) > config.Queue/2:
-		return next.arrived, true
+		return next.arrived
 	}
+	at := never
 	if l.waiting[len(l.waiting)-1].client != next.client {
-		at, ok = later(next.arrived, l.movedAt).Add(config.ReplyTimeout), true
+		at = later(next.arrived, l.movedAt).Add(config.ReplyTimeout)
 	}
-	if beforeExpiry := next.arrived.Add(config.Expire * 3 / 4); config.Expire > 0 && (!ok || beforeExpiry.Before(at)) {
-		return beforeExpiry, true
+	if config.Expire > 0 {
+		at = earlier(at, next.arrived.Add(config.Expire*3/4))
 	}
-	return at, ok
+	return at
 }

@@ -1,11 +1,13 @@
 package mux
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ken"
+	"github.com/framewire-go/framewire/internal/wait"
 )
 
 var errAddressBusy = fmt.Errorf("%w: frames are dropped while another client has the same address", ErrOverflow)
@@ -30,6 +32,32 @@ type lease struct {
 	timer   *time.Timer      // runs passOn
 
 	movedAt time.Time // when a turn last ended in a reply, or was that of a client that stayed
+}
+
+// leaseKey names the lease of an address that clients have sent from.
+type leaseKey struct {
+	addr int
+	// group is set for the frames of a group that go only to other clients. It is nil
+	// for frames to plain links, which are those in no group.
+	group *ClientGroup
+}
+
+// leaseOf finds or makes a lease.
+func (r *Router) leaseOf(key leaseKey) *lease {
+	l := r.leases[key]
+	if l == nil {
+		l = &lease{router: r, addr: key.addr}
+		l.timer = wait.NewAlarm(l.passOn)
+		r.leases[key] = l
+	}
+	return l
+}
+
+// scheduleLeases has every lease look again at who is next.
+func (r *Router) scheduleLeases() {
+	for _, l := range r.leases {
+		l.schedule()
+	}
 }
 
 // clientRequest is a client's frame that may get a reply. The router cannot know
@@ -100,8 +128,21 @@ func (l *lease) grant(request *clientRequest) {
 	l.open = append(l.open, request)
 }
 
-// takeReply returns the client that asked for f, or nil if none did.
-func (l *lease) takeReply(f *ken.Frame, now time.Time) *RouterLink {
+// busy reports whether a request is open or waiting. l may be nil.
+func (l *lease) busy() bool {
+	if l == nil {
+		return false
+	}
+	l.expire(time.Now())
+	return len(l.open) > 0 || len(l.waiting) > 0
+}
+
+// takeReply returns the client that asked for a frame, or nil if none did. l may be nil.
+func (l *lease) takeReply(arrival *hop) *RouterLink {
+	if l == nil {
+		return nil
+	}
+	f, now := &arrival.frame, arrival.arrived
 	l.expire(now)
 	from := address(f.From)
 	numbered := func(r *clientRequest) bool { return sameAddress(from, r.to) && r.question.numberRepeatedBy(f) }
@@ -137,29 +178,25 @@ func (l *lease) expire(now time.Time) {
 	})
 }
 
-// nextTurn returns when the first waiting client, which must exist, gets the address. It
-// returns false while the holder's frame is still queued, as for an unplugged device.
-func (l *lease) nextTurn() (at time.Time, known bool) {
-	overtake, overtakes := l.overtakeAt()
+// never stands for a time that does not come, or is not known yet.
+var never = time.Unix(1<<40, 0)
+
+// nextTurn returns when the first waiting client gets the address. That is never if
+// nobody waits, and while the holder's frame is still queued, as for an unplugged device.
+func (l *lease) nextTurn() (at time.Time) {
+	if len(l.waiting) == 0 {
+		return never
+	}
 	for _, request := range l.open {
-		if request.deadline.IsZero() {
-			return overtake, overtakes
-		}
-		at = later(at, request.deadline)
+		at = later(at, cmp.Or(request.deadline, never))
 	}
-	if overtakes && overtake.Before(at) {
-		return overtake, true
-	}
-	return at, true
+	return earlier(at, l.overtakeAt())
 }
 
 // schedule sets the timer for the next change of holder. It follows every change.
 func (l *lease) schedule() {
 	l.timer.Stop()
-	if len(l.waiting) == 0 {
-		return
-	}
-	if at, known := l.nextTurn(); known {
+	if at := l.nextTurn(); at.Before(never) {
 		l.timer.Reset(max(time.Until(at), 0))
 	}
 }
@@ -169,14 +206,11 @@ func (l *lease) schedule() {
 func (l *lease) passOn() {
 	r := l.router
 	r.mu.Lock()
-	defer r.unlock()
+	defer r.mu.Unlock()
 	defer l.schedule()
 	now := time.Now()
 	l.expire(now)
-	if len(l.waiting) == 0 {
-		return
-	}
-	if at, known := l.nextTurn(); !known || at.After(now) {
+	if l.nextTurn().After(now) {
 		return
 	}
 	next := l.waiting[0].client

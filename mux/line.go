@@ -68,6 +68,13 @@ func later(a, b time.Time) time.Time {
 	return b
 }
 
+func earlier(a, b time.Time) time.Time {
+	if a.Before(b) {
+		return a
+	}
+	return b
+}
+
 // replyDeadline returns when a question has gone unanswered: a timeout after it has
 // left the wire, plus the wire time of a reply with a full payload.
 func (l *line) replyDeadline(questionLeft time.Time, timeout time.Duration) time.Time {

@@ -84,34 +84,17 @@ type Router struct {
 	running sync.WaitGroup // the links' goroutines
 
 	// mu also guards the router's segments, groups and leases, and its links'
-	// counts. Whoever may have added to notices releases it with unlock.
+	// counts.
 	mu       sync.Mutex
 	links    []*RouterLink
 	segments []*segment
 	routes   [maxAddr + 1]route
-	leases   leaseTable // for clients' frames to plain links, which are those in no group
+	leases   map[leaseKey]*lease
 	loops    *loopDetector
 	stats    RouterStats
-	notices  []linkNotice // to report once mu is released
-	pending  int          // hops that have not ended
-	idle     wait.Cond    // pending has fallen to 0
+	pending  int       // hops that have not ended
+	idle     wait.Cond // pending has fallen to 0
 	err      error
-}
-
-// linkNotice is something to report about a link.
-type linkNotice struct {
-	link *RouterLink
-	err  error
-}
-
-// unlock releases r.mu, and then reports what was noticed under it.
-func (r *Router) unlock() {
-	notices := r.notices
-	r.notices = nil
-	r.mu.Unlock()
-	for _, n := range notices {
-		n.link.report(notice(n.err))
-	}
 }
 
 // Route says which link an address is on.
@@ -172,6 +155,7 @@ func (r *Router) init(config RouterConfig) {
 	r.config = config.withDefaults()
 	r.events = newQueue[stream.Event](64)
 	r.log = logqueue.New(config.Logger, "")
+	r.leases = map[leaseKey]*lease{}
 	r.loops = newLoopDetector(r.config)
 	r.close = sync.OnceValue(r.shutDown)
 	if r.err != nil {
@@ -184,37 +168,37 @@ func (r *Router) init(config RouterConfig) {
 // when it ends. After an error, as for a link that has already failed, link is
 // still the caller's.
 func (r *Router) Add(name string, link stream.Link[ken.Frame], static ...int) (*RouterLink, error) {
-	r.ready()
-	l, err := r.newLink(name, link)
-	if err != nil {
+	return r.add(name, link, func(l *RouterLink) error {
+		l.segment = &segment{name: name, link: l}
+		return r.addSegment(l.segment, l.info.Info, static)
+	})
+}
+
+// add begins to read and write a link, once place, which runs under r.mu, has given it
+// its segment.
+func (r *Router) add(name string, link stream.Link[ken.Frame], place func(*RouterLink) error) (*RouterLink, error) {
+	if err := cmp.Or(r.Err(), checkLink(link)); err != nil {
 		return nil, err
 	}
-	r.mu.Lock()
+	l := &RouterLink{
+		name: name, router: r, link: link, info: describeLink(stream.InfoOf(link)),
+		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
+	}
+	r.mu.Lock() // only now, since the link's methods may call the router
 	defer r.mu.Unlock()
-	if err := r.checkRoom(); err != nil {
+	if r.err != nil {
+		return nil, r.err
+	}
+	if len(r.links) == maxLinks {
+		return nil, fmt.Errorf("mux: a router takes at most %d links", maxLinks)
+	}
+	if err := place(l); err != nil {
 		return nil, err
 	}
-	s := &segment{name: name, link: l}
-	if err := r.addSegment(s, l.info.Info, static); err != nil {
-		return nil, err
-	}
-	r.start(l, s)
-	return l, nil
-}
-
-// checkRoom returns why the router can take no further link, or nil. It needs r.mu.
-func (r *Router) checkRoom() error {
-	if r.err == nil && len(r.links) == maxLinks {
-		return fmt.Errorf("mux: a router takes at most %d links", maxLinks)
-	}
-	return r.err
-}
-
-// start begins to read and write a link. It needs r.mu.
-func (r *Router) start(l *RouterLink, s *segment) {
-	l.segment = s
+	l.ctx, l.cancel = context.WithCancel(context.Background())
 	r.links = append(r.links, l)
 	r.running.Go(l.run)
+	return l, nil
 }
 
 // remove takes a link that has ended out of the tables.
@@ -305,12 +289,12 @@ func (r *Router) shutDown() error {
 	r.running.Wait()
 
 	r.mu.Lock()
-	r.leases.dropWaiting()
-	for _, s := range r.segments {
-		if s.group != nil {
-			s.group.leases.dropWaiting()
+	for _, l := range r.leases {
+		for len(l.waiting) > 0 {
+			l.dropWaiting(0)
 		}
 	}
+	r.scheduleLeases()
 	r.mu.Unlock()
 	r.events.close()
 	r.log.Flush()

@@ -40,20 +40,6 @@ type RouterLink struct {
 	stats        RouterStats
 }
 
-// newLink prepares a link that is not yet in the router. It calls the link, and so
-// must run without r.mu.
-func (r *Router) newLink(name string, link stream.Link[ken.Frame]) (*RouterLink, error) {
-	if err := cmp.Or(r.Err(), checkLink(link)); err != nil {
-		return nil, err
-	}
-	l := &RouterLink{
-		name: name, router: r, link: link, info: describeLink(stream.InfoOf(link)),
-		out: newQueue[hop](r.config.Queue), done: make(chan struct{}),
-	}
-	l.ctx, l.cancel = context.WithCancel(context.Background())
-	return l, nil
-}
-
 // run reads the link until it ends, and then clears up.
 func (l *RouterLink) run() {
 	var (
@@ -108,7 +94,8 @@ func (l *RouterLink) onEvent(e stream.Event) {
 	l.report(e)
 }
 
-// report logs and publishes an event. It must run without router.mu.
+// report logs and publishes an event. It never waits or calls the user's code, so it may
+// run under router.mu.
 func (l *RouterLink) report(e stream.Event) {
 	level := slog.LevelInfo
 	switch e.Kind {
@@ -130,10 +117,7 @@ func (l *RouterLink) publish(e stream.Event) {
 	l.router.events.put(e, nil)
 }
 
-// notice has err reported when router.mu is released, which it needs.
-func (l *RouterLink) notice(err error) {
-	l.router.notices = append(l.router.notices, linkNotice{l, err})
-}
+func (l *RouterLink) notice(err error) { l.report(notice(err)) }
 
 // noticeLoop reports a loop, once in each hold-down. It needs router.mu.
 func (l *RouterLink) noticeLoop(through *segment, now time.Time) {

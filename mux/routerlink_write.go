@@ -23,7 +23,7 @@ func (l *RouterLink) enqueue(h *hop, held *time.Duration) {
 		return
 	}
 	l.router.mu.Lock()
-	defer l.router.unlock()
+	defer l.router.mu.Unlock()
 	l.overflow(h, result)
 }
 
@@ -164,7 +164,7 @@ func (w *linkWriter) conclude(h *hop, began time.Time, err error) {
 
 	r := w.router
 	r.mu.Lock()
-	defer r.unlock()
+	defer r.mu.Unlock()
 	if mayHaveLeft {
 		w.line.wrote(&h.frame, began, time.Now())
 		r.loops.sent(h.id, h.from.segment, w.line.free)

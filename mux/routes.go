@@ -95,7 +95,7 @@ func (r *Router) plan(hops []hop, l *RouterLink, f ken.Frame, slab *framers.Slab
 	arrival := hop{frame: f, id: r.loops.fingerprint(f), arrived: time.Now(), from: l}
 	sender := address(f.From)
 	r.mu.Lock()
-	defer r.unlock()
+	defer r.mu.Unlock()
 	l.count(func(s *RouterStats) { s.FramesIn++ })
 
 	isCopy, loopThrough := r.loops.judge(arrival.id, sender, l.segment, arrival.arrived)
