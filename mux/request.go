@@ -25,8 +25,6 @@ type requests struct {
 	began    time.Time // when its turn on the line came
 	left     time.Time // when it will have left the wire, if that is known
 	deadline time.Time // for its reply
-	reply    ken.Frame
-	replied  bool
 
 	mu             sync.Mutex
 	question       question
@@ -47,24 +45,21 @@ type requests struct {
 // a request after a failed one first waits for the late reply, as long again as
 // that one did.
 func (p *Peer) Request(ctx context.Context, f ken.Frame) (ken.Frame, error) {
-	if err := p.ask(ctx, f); err != nil {
-		return ken.Frame{}, err
-	}
-	defer p.requests.Release()
-	return p.awaitReply(ctx)
+	reply, _, err := p.request(ctx, f, func(time.Time) {})
+	return reply, err
 }
 
-// ask takes the peer's exchange and sends f. Unless it fails, the caller must call
-// awaitReply, and then release the exchange.
-func (p *Peer) ask(ctx context.Context, f ken.Frame) error {
+// request is Request, and also gives the time from f's turn on the line to its reply.
+// Before it waits for that, it tells onSent when f will have left the wire, if that is known.
+func (p *Peer) request(ctx context.Context, f ken.Frame, onSent func(left time.Time)) (ken.Frame, time.Duration, error) {
 	r := p.requests
 	if err := p.mux.skipOldInput(ctx); err != nil {
-		return notSent(err)
+		return ken.Frame{}, 0, notSent(err)
 	}
 	if err := r.Acquire(ctx); err != nil {
-		return notSent(err)
+		return ken.Frame{}, 0, notSent(err)
 	}
-	r.replied = false
+	defer r.Release()
 	if wait := r.LateWait(); wait > 0 {
 		if deadline, ok := ctx.Deadline(); ok {
 			wait = min(wait, time.Until(deadline)/2) // the rest is for this request
@@ -76,35 +71,29 @@ func (p *Peer) ask(ctx context.Context, f ken.Frame) error {
 	}
 	p.address(&f, p.local, num(p.remote))
 	err := p.send(ctx, &f, false, r)
+	sent := !errors.Is(err, stream.ErrNotSent)
 	if err == nil {
-		return nil
+		onSent(r.left)
+		err = p.awaitReply(ctx)
 	}
-	r.finish(!errors.Is(err, stream.ErrNotSent))
-	if r.replied {
-		return nil // the frame arrived, whatever the link says
+	reply, replied := r.finish(sent)
+	if !replied {
+		return ken.Frame{}, 0, err
 	}
-	r.Release()
-	return err
+	p.replies.Add(1)
+	return reply, time.Since(r.began), nil // f arrived, whatever the link says
 }
 
-// awaitReply waits for the reply to the frame that ask has sent.
-func (p *Peer) awaitReply(ctx context.Context) (ken.Frame, error) {
-	r := p.requests
-	var err error
-	if !r.replied {
-		err = r.Await(ctx, time.Until(r.deadline), 0)
-		r.finish(true)
-	}
+// awaitReply waits for the reply to the request that is out.
+func (p *Peer) awaitReply(ctx context.Context) error {
+	err := p.requests.Await(ctx, time.Until(p.requests.deadline), 0)
 	switch {
-	case r.replied:
-		p.replies.Add(1)
-		return r.reply, nil
 	case errors.Is(err, stream.ErrNoReply):
-		err = fmt.Errorf("mux: %w from address %d within %v%s", err, p.remote, p.replyTimeout(), p.mux.speedGuess())
-	case errors.Is(err, ctx.Err()):
-		err = fmt.Errorf("mux: %w from address %d: %w", stream.ErrNoReply, p.remote, err)
+		return fmt.Errorf("mux: %w from address %d within %v%s", err, p.remote, p.replyTimeout(), p.mux.speedGuess())
+	case err != nil && errors.Is(err, ctx.Err()):
+		return fmt.Errorf("mux: %w from address %d: %w", stream.ErrNoReply, p.remote, err)
 	}
-	return ken.Frame{}, err
+	return err
 }
 
 // nextNumber returns a request's number on a link whose numbers end at last, or 0.
@@ -128,20 +117,20 @@ func (r *requests) listen(f *ken.Frame, unnumbered bool) {
 	if unnumbered {
 		r.question.seq = 0
 	}
-	r.Forget() // ask has waited for the late reply, and a bus has no time for a second wait
+	r.Forget() // request has waited for the late reply, and a bus has no time for a second wait
 	r.Listen()
 }
 
 // finish ends a request. If its reply is missing, the next request waits for that as
 // long again as this one has, unless their numbers will tell the replies apart.
-func (r *requests) finish(sent bool) {
+func (r *requests) finish(sent bool) (reply ken.Frame, replied bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	reply, verdict := r.Finish(time.Since(r.began), sent)
-	r.reply, r.replied = reply, verdict != exchange.NoReply
 	if r.repeatsNumbers && r.question.seq >= firstRequestSeq {
 		r.Forget()
 	}
+	return reply, verdict != exchange.NoReply
 }
 
 // offer reports whether f was taken as the reply. A late one is noted, and not taken.

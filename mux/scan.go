@@ -47,28 +47,26 @@ func (n *Node) Scan(ctx context.Context, probe ken.Frame, addrs ...int) ([]ScanR
 	var next time.Time // for the next probe
 	for i, addr := range addrs {
 		wait.Sleep(time.Until(next), probing.Done())
-		var sent *sentProbe
-		sent, err = n.sendProbe(probing, probe, addr)
-		if err != nil {
-			break
-		}
-		next = later(sent.peer.requests.left, time.Now()).Add(gap)
-		if !oneAtATime {
-			group.Go(func() (err error) {
-				found[i], err = sent.awaitReply(probing)
-				return err
-			})
+		sent, done := make(chan time.Time, 1), make(chan error, 1)
+		group.Go(func() (err error) {
+			found[i], err = n.probe(probing, probe, addr, func(left time.Time) { sent <- left })
+			close(sent)
+			done <- err
+			return err
+		})
+		left, ok := <-sent
+		next = later(left, time.Now()).Add(gap)
+		if ok && !oneAtATime {
 			continue
 		}
-		found[i], err = sent.awaitReply(probing)
-		if err != nil {
+		if <-done != nil {
 			break
 		}
 		if found[i] != nil {
 			next = time.Now().Add(gap) // the other devices have heard the reply too
 		}
 	}
-	err = cmp.Or(group.Wait(), err)
+	err = group.Wait()
 
 	var answers []ScanReply
 	for _, reply := range found {
@@ -114,53 +112,33 @@ func (n *Node) scanGap(probe *ken.Frame) time.Duration {
 	return defaultScanGap + info.frameTime(&reply)
 }
 
-// sentProbe is a probe whose reply has yet to be waited for.
-type sentProbe struct {
-	node      *Node
-	peer      *Peer
-	temporary bool // the peer was made for this probe
-}
-
-// sendProbe uses the address's peer if it has one, and otherwise one of its own.
-func (n *Node) sendProbe(ctx context.Context, f ken.Frame, addr int) (*sentProbe, error) {
+// probe returns nil for an address that is silent. It uses the address's peer if it has
+// one, and otherwise one of its own. See Peer.request for onSent.
+func (n *Node) probe(ctx context.Context, f ken.Frame, addr int, onSent func(time.Time)) (*ScanReply, error) {
 	if err := cmp.Or(n.Err(), ctx.Err()); err != nil {
 		return nil, err
 	}
-	probe := &sentProbe{node: n}
 	n.mux.mu.Lock()
-	probe.peer = n.mux.stations[n.addr].peers[addr]
+	peer := n.mux.stations[n.addr].peers[addr]
 	n.mux.mu.Unlock()
-	if probe.peer == nil {
-		probe.peer, probe.temporary = n.mux.Peer(n.addr, addr), true
+	if peer == nil {
+		peer = n.mux.Peer(n.addr, addr)
+		defer n.absorb(peer)
 	}
-	if err := probe.peer.ask(ctx, f); err != nil {
-		probe.closePeer()
-		return nil, err
-	}
-	return probe, nil
-}
-
-// awaitReply returns nil for an address that is silent.
-func (p *sentProbe) awaitReply(ctx context.Context) (*ScanReply, error) {
-	defer p.closePeer()
-	defer p.peer.requests.Release()
-	reply, err := p.peer.awaitReply(ctx)
+	reply, roundTrip, err := peer.request(ctx, f, onSent)
 	switch {
 	case err == nil:
-		return &ScanReply{Addr: p.peer.remote, Frame: reply, RoundTrip: time.Since(p.peer.requests.began)}, nil
+		return &ScanReply{Addr: addr, Frame: reply, RoundTrip: roundTrip}, nil
 	case errors.Is(err, stream.ErrNoReply):
 		return nil, ctx.Err()
 	}
 	return nil, err
 }
 
-// closePeer closes a temporary peer. Its other frames would have been the node's.
-func (p *sentProbe) closePeer() {
-	if !p.temporary {
-		return
-	}
-	_ = p.peer.Close()
-	for f := range p.peer.Frames() {
-		p.node.deliver(f, nil)
+// absorb closes a probe's own peer. Its other frames would have been the node's.
+func (n *Node) absorb(peer *Peer) {
+	_ = peer.Close()
+	for f := range peer.Frames() {
+		n.deliver(f, nil)
 	}
 }
