@@ -23,22 +23,11 @@ type line struct {
 	free time.Time
 }
 
-// timing is the part of a link's Info that changes with its port's baud rate.
-type timing struct {
-	byteRate float64
-	idleGap  time.Duration
-}
-
-// timingOf calls the link, and so must run without a lock.
-func timingOf(link stream.Link[ken.Frame]) timing {
-	info := stream.InfoOf(link)
-	return timing{info.ByteRate, info.IdleGap}
-}
-
-// follow takes the link's present timing, if it has a speed.
-func (l *line) follow(t timing) {
-	if t.byteRate > 0 {
-		l.info.ByteRate, l.info.IdleGap = t.byteRate, t.idleGap
+// follow takes the link's present timing, if it has a speed, since a port's baud rate
+// can be changed.
+func (l *line) follow(present stream.Info) {
+	if present.ByteRate > 0 {
+		l.info.ByteRate, l.info.IdleGap = present.ByteRate, present.IdleGap
 	}
 }
 

@@ -31,7 +31,6 @@ type Mux struct {
 
 	// The goroutine that reads the link.
 	reader   sync.WaitGroup
-	stop     chan struct{}      // closed by Close
 	catchUps chan chan struct{} // see follower
 	input    *stream.Input      // the link's, by way of catchUps
 	caughtUp atomic.Bool        // the connection's old input has been passed on
@@ -93,12 +92,10 @@ func (m *Mux) init(link stream.Link[ken.Frame], config Config) {
 	m.turns = newTurns(m.info, m.config)
 	m.events = newQueue[stream.Event](64)
 	m.views = map[*view]struct{}{}
-	m.stop = make(chan struct{})
 	m.catchUps = make(chan chan struct{})
 	m.input = m.info.Input.Through(m.catchUp)
 	m.close = sync.OnceValue(func() (err error) {
 		m.turns.close()
-		close(m.stop)
 		if link != nil {
 			err = link.Close()
 		}

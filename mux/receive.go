@@ -25,7 +25,7 @@ func (m *Mux) read() {
 	var plan []delivery
 	m.end(follower[ken.Frame]{
 		onFrame: func(f ken.Frame) { plan = m.receive(f, plan[:0]) },
-		onEvent: m.forward, stop: m.stop, catchUps: m.catchUps,
+		onEvent: m.forward, stop: m.turns.ctx.Done(), catchUps: m.catchUps,
 	}.follow(m.link))
 }
 

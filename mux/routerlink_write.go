@@ -158,8 +158,8 @@ func (w *linkWriter) conclude(h *hop, began time.Time, err error) {
 	case err != nil && !expired:
 		report = fmt.Errorf("failed to send a frame from %s: %w", h.from.name, err)
 	}
-	if w.info.ByteRate > 0 { // a port's baud rate can be changed
-		w.line.follow(timingOf(w.link))
+	if w.info.ByteRate > 0 {
+		w.line.follow(stream.InfoOf(w.link))
 	}
 
 	r := w.router

@@ -23,11 +23,8 @@ type ticket struct {
 
 	frame   ken.Frame
 	request *requests // set for a request
-	timing  timing    // the link's at present, since a port's baud rate can be changed
 
 	// Guarded by turns.mu.
-	waiting    bool
-	prev, next *ticket
 	due, began time.Time
 }
 
@@ -60,9 +57,6 @@ func (v *view) send(ctx context.Context, f *ken.Frame, urgent bool, request *req
 		}
 	}
 	t.frame, t.request = *f, request
-	if v.mux.turns.paced {
-		t.timing = timingOf(v.mux.link)
-	}
 	err := t.await(ctx)
 	t.frame.Payload = nil
 	lane <- t
@@ -131,31 +125,4 @@ func (t *ticket) transmit() error {
 	err := m.link.Send(t.ctx, t.frame)
 	m.turns.end(t, !errors.Is(err, stream.ErrNotSent))
 	return err
-}
-
-// waitList is a queue of tickets from which any can leave.
-type waitList struct{ head, tail *ticket }
-
-func (l *waitList) push(t *ticket) {
-	t.waiting, t.prev, t.next = true, l.tail, nil
-	if l.tail == nil {
-		l.head = t
-	} else {
-		l.tail.next = t
-	}
-	l.tail = t
-}
-
-func (l *waitList) remove(t *ticket) {
-	if t.prev == nil {
-		l.head = t.next
-	} else {
-		t.prev.next = t.next
-	}
-	if t.next == nil {
-		l.tail = t.prev
-	} else {
-		t.next.prev = t.prev
-	}
-	t.waiting, t.prev, t.next = false, nil, nil
 }

@@ -19,9 +19,7 @@ func (m *Mux) Tap() *Tap {
 	t.name = "tap"
 	m.attach(t.view, func() error {
 		m.setTaps(append(slices.Clone(m.taps), t))
-		t.detach = func() {
-			m.setTaps(slices.DeleteFunc(slices.Clone(m.taps), func(other *Tap) bool { return other == t }))
-		}
+		t.detach = func() { m.setTaps(without(slices.Clone(m.taps), t)) }
 		return nil
 	})
 	return t

@@ -1,8 +1,8 @@
 package mux
 
 import (
-	"cmp"
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,16 +29,16 @@ const (
 // one view could put seconds of data in the driver, ahead of another's answer. On a
 // half-duplex line, the bus says how long a frame waits.
 type turns struct {
-	ctx        context.Context // the parent of the views' contexts
+	ctx        context.Context // ended by the mux's Close; the parent of the views' contexts
 	cancel     context.CancelCauseFunc
 	paced      bool // the line has a speed, or is a bus
 	maxSending int
 	views      atomic.Int32 // other than taps
 
 	mu               sync.Mutex
-	urgent, ordinary waitList
-	sending          int   // turns that have begun and not ended
-	last             *view // the latest to send
+	urgent, ordinary []*ticket // waiting, in order of arrival
+	sending          int       // turns that have begun and not ended
+	last             *view     // the latest to send
 	line             line
 	speed            speedCheck
 	bus              *bus // nil on a full-duplex link
@@ -65,21 +65,36 @@ func newTurns(info linkInfo, config Config) *turns {
 	return s
 }
 
-func (s *turns) listOf(t *ticket) *waitList {
+func (s *turns) listOf(t *ticket) *[]*ticket {
 	if t.urgent {
 		return &s.urgent
 	}
 	return &s.ordinary
 }
 
+// remove takes t off its list, and reports whether it was there. It needs s.mu.
+func (s *turns) remove(t *ticket) bool {
+	list := s.listOf(t)
+	i := slices.Index(*list, t)
+	if i >= 0 {
+		*list = slices.Delete(*list, i, i+1)
+	}
+	return i >= 0
+}
+
 // join queues t, whose turn will run on a goroutine of its own. But if inline is
 // set and the turn has come, it returns true, and the caller must transmit.
 func (s *turns) join(t *ticket, inline bool) bool {
+	var present stream.Info
+	if s.paced {
+		present = stream.InfoOf(t.view.mux.link) // calls the link, and so not under the lock
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.line.follow(t.timing)
+	s.line.follow(present)
 	t.due = time.Time{}
-	s.listOf(t).push(t)
+	list := s.listOf(t)
+	*list = append(*list, t)
 	if inline {
 		return s.advance(t)
 	}
@@ -90,10 +105,9 @@ func (s *turns) join(t *ticket, inline bool) bool {
 func (s *turns) leave(t *ticket) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if !t.waiting {
+	if !s.remove(t) {
 		return false
 	}
-	s.listOf(t).remove(t)
 	s.advance(nil)
 	return true
 }
@@ -102,10 +116,14 @@ func (s *turns) leave(t *ticket) bool {
 // whether one was the caller's own, which the caller must then transmit. It needs s.mu.
 func (s *turns) advance(own *ticket) (ownBegan bool) {
 	for s.sending < s.maxSending {
-		t := cmp.Or(s.urgent.head, s.ordinary.head)
-		if t == nil {
+		waiting := s.urgent
+		if len(waiting) == 0 {
+			waiting = s.ordinary
+		}
+		if len(waiting) == 0 {
 			break
 		}
+		t := waiting[0]
 		if s.paced {
 			now := time.Now()
 			if due := s.due(t, now); due.After(now) {
@@ -149,7 +167,7 @@ func (s *turns) begin(t *ticket) {
 	} else if s.paced {
 		s.speed.sending(&t.frame, &s.line.info, t.began)
 	}
-	s.listOf(t).remove(t)
+	s.remove(t)
 	s.sending++
 	s.last = t.view
 }
