@@ -8,7 +8,7 @@ import (
 	"github.com/framewire-go/framewire/internal/wait"
 )
 
-// run is the Writer's goroutine. It makes every write that may have to wait, so
+// run is the Writer's goroutine. It writes the frames that may have to wait, so
 // that a stuck device cannot hold a sender.
 func (w *Writer[F]) run() {
 	var out batch
@@ -19,18 +19,23 @@ func (w *Writer[F]) run() {
 			return
 		}
 		for w.awaitConnection() && w.take(&out) {
-			var start time.Time
-			if w.gap > 0 {
-				start = time.Now()
-			}
-			n, writes, err := w.write(out.wire)
-			w.settle(&out, n, writes, err)
-			if w.gap > 0 && n > 0 {
-				wait.Sleep(add(max(w.line.wireTime(n)-time.Since(start), 0), w.gap), w.open.Done())
-			}
-			w.releaseTransport()
+			w.writeBatch(&out)
 		}
 	}
+}
+
+// writeBatch writes out to the transport, which the caller has claimed, and releases that.
+func (w *Writer[F]) writeBatch(out *batch) {
+	var start time.Time
+	if w.gap > 0 {
+		start = time.Now()
+	}
+	n, writes, err := w.write(out.wire)
+	w.settle(out, n, writes, err)
+	if w.gap > 0 && n > 0 {
+		wait.Sleep(add(max(w.line.wireTime(n)-time.Since(start), 0), w.gap), w.open.Done())
+	}
+	w.releaseTransport()
 }
 
 // awaitConnection leaves the frames in the queue while the device is away, so that
@@ -40,17 +45,17 @@ func (w *Writer[F]) awaitConnection() bool {
 		return true
 	}
 	w.mu.Lock()
-	begun, writing, queue := len(w.begun.entries), w.writing, len(w.pending.entries)
+	hasWork := w.hasWork()
 	w.mu.Unlock()
-	if begun > 0 {
-		return true // half a frame must not wait for the next connection
+	if hasWork {
+		_ = w.connector.AwaitConnection(w.open) // if it has failed for good, Write says why
 	}
-	if writing || queue == 0 {
-		return false // a sender in writeAtOnce wakes us when it is done
-	}
-	_ = w.connector.AwaitConnection(w.open) // if it has failed for good, Write says why
-	return true
+	return hasWork
 }
+
+// hasWork reports whether frames wait and the transport is free. If writeAtOnce has
+// it, that wakes run when it is done. It is called with mu held.
+func (w *Writer[F]) hasWork() bool { return w.err == nil && !w.writing && len(w.pending.entries) > 0 }
 
 // take moves the next write's frames to out, and reports whether there are any.
 func (w *Writer[F]) take(out *batch) bool {
@@ -58,11 +63,7 @@ func (w *Writer[F]) take(out *batch) bool {
 	defer w.mu.Unlock()
 	out.wire, out.entries = out.wire[:0], out.entries[:0]
 	switch {
-	case w.err != nil:
-		return false
-	case len(w.begun.entries) > 0:
-		*out, w.begun = w.begun, batch{}
-	case w.writing || len(w.pending.entries) == 0: // writeAtOnce wakes us when it is done
+	case !w.hasWork():
 		return false
 	case w.single:
 		first := w.pending.entries[0]

@@ -72,15 +72,15 @@ func (w *Writer[F]) countWrite(n int, err error) error {
 	return err
 }
 
-// leaveRest has run finish a frame of which n bytes have left. The transport stays
-// claimed, so that no other frame gets in between.
+// leaveRest has another goroutine finish a frame of which n bytes have left. The transport
+// stays claimed, so that no other frame gets in between. Half a frame must not wait for
+// the next connection, as those in the queue do.
 func (w *Writer[F]) leaveRest(wire []byte, n int) chan error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	w.stats.Writes++
 	w.stats.BytesOut += int64(n)
 	result := w.newResult()
-	w.begun = batch{wire: bytes.Clone(wire[n:]), entries: []entry{{len(wire) - n, result}}}
-	wait.Signal(w.wake)
+	go w.writeBatch(&batch{wire: bytes.Clone(wire[n:]), entries: []entry{{len(wire) - n, result}}})
 	return result
 }

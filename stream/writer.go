@@ -37,8 +37,7 @@ type Writer[F any] struct {
 	close  func() error
 
 	mu      sync.Mutex
-	writing bool         // run, or a sender in writeAtOnce, is using the transport
-	begun   batch        // the rest of a frame that writeAtOnce could not finish
+	writing bool         // run, or writeAtOnce, is using the transport
 	pending batch        // frames of which no byte has left
 	free    []chan error // results to reuse
 	room    wait.Cond    // pending has shrunk
