@@ -101,7 +101,7 @@ func serve[F any](ctx context.Context, link stream.Link[F], onFrame func(F), onE
 	if link == nil {
 		return errNilLink
 	}
-	err := follower[F]{onFrame: onFrame, onEvent: onEvent, stop: ctx.Done()}.follow(link)
+	err := follow(ctx, link, onFrame, onEvent, nil)
 	switch {
 	case ctx.Err() != nil:
 		return ctx.Err()

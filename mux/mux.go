@@ -31,7 +31,7 @@ type Mux struct {
 
 	// The goroutine that reads the link.
 	reader   sync.WaitGroup
-	catchUps chan chan struct{} // see follower
+	catchUps chan chan struct{} // see follow
 	input    *stream.Input      // the link's, by way of catchUps
 	caughtUp atomic.Bool        // the connection's old input has been passed on
 

@@ -23,10 +23,20 @@ type delivery struct {
 // read is the mux's goroutine.
 func (m *Mux) read() {
 	var plan []delivery
-	m.end(follower[ken.Frame]{
-		onFrame: func(f ken.Frame) { plan = m.receive(f, plan[:0]) },
-		onEvent: m.forward, stop: m.turns.ctx.Done(), catchUps: m.catchUps,
-	}.follow(m.link))
+	onFrame := func(f ken.Frame) { plan = m.receive(f, plan[:0]) }
+	m.end(follow(m.turns.ctx, m.link, onFrame, m.forward, m.catchUps))
+}
+
+// follow passes on a link's frames and events until it or ctx ends, and returns why.
+// catchUps, which may be nil, is for barrier.Wait.
+func follow[F any](ctx context.Context, link stream.Link[F], onFrame func(F), onEvent func(stream.Event), catchUps <-chan chan struct{}) error {
+	reader := barrier.Follower[F, stream.Event]{
+		Frames: link.Frames(), Events: stream.EventsOf(link), OnFrame: onFrame, OnEvent: onEvent, Requests: catchUps,
+	}
+	if reader.Run(ctx.Done()) {
+		return link.Err()
+	}
+	return stream.ErrClosed
 }
 
 // catchUp returns once the frames that are in the link's channel have reached their views.

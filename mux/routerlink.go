@@ -56,7 +56,7 @@ func (l *RouterLink) run() {
 		}
 		clear(hops)
 	}
-	err := follower[ken.Frame]{onFrame: forward, onEvent: l.onEvent, stop: l.ctx.Done()}.follow(l.link)
+	err := follow(l.ctx, l.link, forward, l.onEvent, nil)
 	if l.segment.group != nil && errors.Is(err, io.EOF) {
 		l.awaitReplies()
 	}

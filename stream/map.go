@@ -29,11 +29,8 @@ func (c Codec[A, B]) Reverse() Codec[B, A] {
 
 // Mapped is the [Link] that [Map] returns. The zero value is closed.
 type Mapped[B any] struct {
-	out   *outlet[B]
-	info  func() Info
-	send  func(context.Context, B) error
-	close func() error
-
+	relay   relay[B]
+	send    func(context.Context, B) error
 	refused atomic.Int64
 }
 
@@ -53,28 +50,23 @@ func Map[A, B any](link Link[A], codec Codec[A, B]) *Mapped[B] {
 		codec.Encode = failing[B, A](errors.New("stream: the codec has no Encode"))
 	}
 
-	r := &relay[A, B]{}
-	m := &Mapped[B]{out: &r.outlet}
+	m := &Mapped[B]{}
 	m.send = func(ctx context.Context, value B) error {
-		if err := r.unusable(); err != nil {
-			return err
-		}
 		f, err := codec.Encode(value)
 		if err != nil {
 			return notSent(err)
 		}
 		return link.Send(ctx, f)
 	}
-	r.start(link, defaultQueue, broken, func(f A) {
+	startRelay(&m.relay, link, defaultQueue, broken, func(f A) {
 		value, err := codec.Decode(f)
 		if err != nil {
 			m.refused.Add(1)
-			r.report(Event{Kind: Notice, Time: time.Now(), Err: fmt.Errorf("%w: %w", ErrDecode, err)})
+			m.relay.report(Event{Kind: Notice, Time: time.Now(), Err: fmt.Errorf("%w: %w", ErrDecode, err)})
 			return
 		}
-		r.pass(value)
+		m.relay.pass(value)
 	})
-	m.info, m.close = r.info, r.close
 	return m
 }
 
@@ -88,36 +80,24 @@ func failing[From, To any](err error) func(From) (To, error) {
 
 // Send implements [Link]. If value does not encode, the error matches [ErrNotSent].
 func (m *Mapped[B]) Send(ctx context.Context, value B) error {
-	if m.send == nil {
-		return notSent(ErrClosed)
+	if err := m.relay.unusable(); err != nil {
+		return err
 	}
 	return m.send(ctx, value)
 }
 
-func (m *Mapped[B]) outlet() *outlet[B] {
-	if m.out == nil {
-		return &outlet[B]{}
-	}
-	return m.out
-}
-
 // Frames implements [Link].
-func (m *Mapped[B]) Frames() <-chan B { return orClosed(m.outlet().frames) }
+func (m *Mapped[B]) Frames() <-chan B { return orClosed(m.relay.frames) }
 
 // Events returns the events of the link below, and a [Notice] for each frame that
 // did not decode.
-func (m *Mapped[B]) Events() <-chan Event { return orClosed(m.outlet().events) }
+func (m *Mapped[B]) Events() <-chan Event { return orClosed(m.relay.events) }
 
 // Info returns the Info of the link below.
-func (m *Mapped[B]) Info() Info {
-	if m.info == nil {
-		return Info{}
-	}
-	return m.info()
-}
+func (m *Mapped[B]) Info() Info { return m.relay.info() }
 
 // Err implements [Link].
-func (m *Mapped[B]) Err() error { return m.outlet().cause() }
+func (m *Mapped[B]) Err() error { return m.relay.cause() }
 
 // MapStats counts what a [Mapped] link could not pass on.
 type MapStats struct {
@@ -127,8 +107,8 @@ type MapStats struct {
 
 // Stats returns the counts so far.
 func (m *Mapped[B]) Stats() MapStats {
-	return MapStats{Undecodable: m.refused.Load(), EventsDropped: m.outlet().eventsDropped()}
+	return MapStats{Undecodable: m.refused.Load(), EventsDropped: m.relay.eventsDropped()}
 }
 
 // Close implements [Link].
-func (m *Mapped[B]) Close() error { return call(m.close) }
+func (m *Mapped[B]) Close() error { return call(m.relay.close) }

@@ -18,13 +18,13 @@ const framesInHand = 2
 
 // relay is what the stages here share. It reads the link below, hands each frame to
 // the stage, and passes up the events, the Info and the end of that link.
-type relay[A, B any] struct {
+type relay[B any] struct {
 	outlet[B]
-	below  Link[A]
+	below  lowerLink
 	input  *Input
 	broken error // what is wrong with the stage's configuration
 
-	// The stage may set these before start.
+	// The stage may set these before startRelay.
 	onEvent func(Event) // sees each event from below before it is passed up
 	onEnd   func()      // may deliver the frames that the stage still holds
 
@@ -40,9 +40,16 @@ type relay[A, B any] struct {
 	close               func() error
 }
 
-// start calls handle for each frame from below, on one goroutine. If broken is
-// set, or below has failed, the stage has ended when start returns.
-func (r *relay[A, B]) start(below Link[A], queue int, broken error, handle func(A)) {
+// lowerLink is the part of a link that does not depend on the type of its frames.
+type lowerLink interface {
+	Info() Info
+	Events() <-chan Event
+	Err() error
+}
+
+// startRelay calls handle for each frame from below, on one goroutine. If broken is
+// set, or below has failed, the stage has ended when it returns.
+func startRelay[A, B any](r *relay[B], below Link[A], queue int, broken error, handle func(A)) {
 	if below == nil {
 		below, broken = Wrapper[A]{}, errors.New("stream: the link is nil")
 	}
@@ -51,7 +58,7 @@ func (r *relay[A, B]) start(below Link[A], queue int, broken error, handle func(
 		queue += cap(below.Frames()) + framesInHand
 	}
 	r.open(queue)
-	r.below, r.broken = below, broken
+	r.below, r.broken = Wrapper[A]{below}, broken
 	r.drains, r.eventDrains = make(chan chan struct{}), make(chan chan struct{})
 	r.closed = make(chan struct{})
 	r.ended = make(chan struct{})
@@ -77,7 +84,7 @@ func (r *relay[A, B]) start(below Link[A], queue int, broken error, handle func(
 		r.passWaitingEvents()
 		r.finish(below.Err())
 	default:
-		go r.run(handle)
+		go r.run(func() error { return passFrames(r, below.Frames(), handle) })
 	}
 }
 
@@ -89,17 +96,19 @@ func hasFailed[F any](link Link[F]) bool {
 	return err != nil && !errors.Is(err, io.EOF) && len(link.Frames()) == 0
 }
 
-func (r *relay[A, B]) finish(err error) {
+func (r *relay[B]) finish(err error) {
 	r.end(err)
 	close(r.ended)
 }
 
-func (r *relay[A, B]) run(handle func(A)) {
+func (r *relay[B]) run(passFrames func() error) {
 	// Events have their own goroutine, so that they flow while Frames is unread.
 	var events sync.WaitGroup
 	framesOver := make(chan struct{})
-	events.Go(func() { r.passEvents(framesOver) })
-	err := r.passFrames(handle)
+	events.Go(func() {
+		barrier.Follower[B, Event]{Events: r.below.Events(), OnEvent: r.passEvent, Requests: r.eventDrains}.Run(framesOver)
+	})
+	err := passFrames()
 	close(framesOver)
 	events.Wait()
 	r.passWaitingEvents()
@@ -110,30 +119,19 @@ func (r *relay[A, B]) run(handle func(A)) {
 }
 
 // passFrames returns why the stage has ended.
-func (r *relay[A, B]) passFrames(handle func(A)) error {
-	frames := r.below.Frames()
-	for {
-		select {
-		case f, ok := <-frames:
-			if !ok {
-				return r.whyBelowEnded()
-			}
-			handle(f)
-			barrier.Drain(frames, handle)
-		case done := <-r.drains:
-			barrier.Drain(frames, handle)
-			close(done)
-		case <-r.closed:
-			if r.acknowledged {
-				barrier.Drain(frames, handle)
-			}
-			return ErrClosed
-		}
+func passFrames[A, B any](r *relay[B], frames <-chan A, handle func(A)) error {
+	barrier.Follower[A, Event]{Frames: frames, OnFrame: handle, Requests: r.drains}.Run(r.closed)
+	if !isClosed(r.closed) {
+		return cmp.Or(r.below.Err(), ErrClosed)
 	}
+	if r.acknowledged {
+		barrier.Drain(frames, handle)
+	}
+	return ErrClosed // Close may have cut off the last frames, so this is no EOF
 }
 
 // pass puts f in the channel, and waits for room until the stage is closed.
-func (r *relay[A, B]) pass(f B) {
+func (r *relay[B]) pass(f B) {
 	// A channel does not tell when it has fallen below a limit, so we look.
 	for pause := 50 * time.Microsecond; r.acknowledged && len(r.frames) >= r.limit && !isClosed(r.closed); {
 		r.heldUp.Store(true)
@@ -146,57 +144,34 @@ func (r *relay[A, B]) pass(f B) {
 	r.deliver(f, r.closed)
 }
 
-func (r *relay[A, B]) whyBelowEnded() error {
-	if isClosed(r.closed) {
-		return ErrClosed // Close may have cut off the last frames, so this is no EOF
-	}
-	return cmp.Or(r.below.Err(), ErrClosed)
-}
-
-func (r *relay[A, B]) passEvents(stop <-chan struct{}) {
-	events := EventsOf(r.below)
-	for {
-		select {
-		case e, ok := <-events:
-			if !ok {
-				events = nil
-				continue
-			}
-			r.passEvent(e)
-		case done := <-r.eventDrains:
-			r.passWaitingEvents()
-			close(done)
-		case <-stop:
-			return
-		}
-	}
-}
-
-func (r *relay[A, B]) passEvent(e Event) {
+func (r *relay[B]) passEvent(e Event) {
 	if r.onEvent != nil {
 		r.onEvent(e)
 	}
 	r.report(e)
 }
 
-func (r *relay[A, B]) passWaitingEvents() { barrier.Drain(EventsOf(r.below), r.passEvent) }
+func (r *relay[B]) passWaitingEvents() { barrier.Drain(r.below.Events(), r.passEvent) }
 
 // drain returns once the frames and events that are in the channels below have been handled.
-func (r *relay[A, B]) drain(ctx context.Context) error {
+func (r *relay[B]) drain(ctx context.Context) error {
 	if err := barrier.Wait(ctx, r.drains, r.ended); err != nil {
 		return err
 	}
 	return barrier.Wait(ctx, r.eventDrains, r.ended)
 }
 
-func (r *relay[A, B]) info() Info {
-	info := InfoOf(r.below)
+func (r *relay[B]) info() Info {
+	if r.below == nil {
+		return Info{}
+	}
+	info := r.below.Info()
 	info.Input = r.input
 	return info
 }
 
 // unusable returns why nothing can be sent through the stage, or nil.
-func (r *relay[A, B]) unusable() error {
+func (r *relay[B]) unusable() error {
 	if r.below == nil {
 		return notSent(ErrClosed)
 	}

@@ -46,7 +46,8 @@ type RequestConfig[F any] struct {
 // [Notice]. But frames that were acknowledged, as those of package arq are, are never
 // dropped: requests fail until Frames is read. The zero value is closed.
 type Requester[F any] struct {
-	relay  relay[F, F]
+	relay  relay[F]
+	below  Link[F]
 	config RequestConfig[F]
 
 	active    atomic.Int32  // calls of Request
@@ -71,14 +72,14 @@ type RequestStats struct {
 // NewRequester returns a Requester, which owns link. If the configuration is wrong,
 // it has already ended and Err says why.
 func NewRequester[F any](link Link[F], config RequestConfig[F]) *Requester[F] {
-	r := &Requester[F]{config: config, activated: make(chan struct{}, 1), exchanges: map[uint64]*keyed[F]{}}
+	r := &Requester[F]{below: link, config: config, activated: make(chan struct{}, 1), exchanges: map[uint64]*keyed[F]{}}
 	queue := cmp.Or(config.Queue, defaultQueue)
 	broken := Config{Queue: config.Queue}.check()
 	if broken != nil {
 		queue = 0
 	}
 	r.relay.onEvent, r.relay.onEnd = r.noteRefusal, r.passDoubtful
-	r.relay.start(link, queue, broken, r.receive)
+	startRelay(&r.relay, link, queue, broken, r.receive)
 	return r
 }
 
@@ -174,7 +175,7 @@ func (r *Requester[F]) sendAndWait(ctx context.Context, x *keyed[F], f F, timeou
 	deadline := time.Now().Add(timeout)
 	sending, cancel := context.WithDeadline(ctx, deadline)
 	defer cancel()
-	err := r.relay.below.Send(sending, f)
+	err := r.below.Send(sending, f)
 	switch {
 	case err == nil:
 		return x.Await(ctx, time.Until(deadline), timeout)
@@ -272,7 +273,7 @@ func (r *Requester[F]) Send(ctx context.Context, f F) error {
 	if err := r.relay.unusable(); err != nil {
 		return err
 	}
-	return r.relay.below.Send(ctx, f)
+	return r.below.Send(ctx, f)
 }
 
 // Frames implements [Link].
