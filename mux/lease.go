@@ -96,7 +96,10 @@ func (l *lease) admit(arrival *hop, hops []hop) bool {
 		} else {
 			l.dropWaiting(len(l.waiting) - 1)
 		}
-		l.noticeOverflow(arrival.from)
+		if client := arrival.from; !client.overflowed { // each client is reported once
+			client.overflowed = true
+			client.notice(errAddressBusy)
+		}
 	}
 	l.schedule()
 	return false
@@ -240,14 +243,6 @@ func (l *lease) dropWaiting(i int) {
 	l.waiting = slices.Delete(l.waiting, i, i+1)
 	for j := range request.hops {
 		request.hops[j].drop()
-	}
-}
-
-// noticeOverflow reports, once for each client, that too many frames are waiting.
-func (l *lease) noticeOverflow(client *RouterLink) {
-	if !client.overflowed {
-		client.overflowed = true
-		client.notice(errAddressBusy)
 	}
 }
 

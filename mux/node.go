@@ -32,7 +32,7 @@ func (n *Node) Send(ctx context.Context, f ken.Frame) error {
 // Reply is [Peer.Reply] to the From of request. On a [ToOnly] network there is
 // none, so reply through a Peer.
 func (n *Node) Reply(ctx context.Context, request, f ken.Frame) error {
-	return n.reply(ctx, n.addr, num(request.From.Int()), &request, &f)
+	return n.reply(ctx, n.addr, ken.Num(request.From.Int()), &request, &f)
 }
 
 // IsBroadcast is [Peer.IsBroadcast] for a frame that this node delivered.

@@ -50,14 +50,14 @@ func (p *Peer) SetReplyTimeout(d time.Duration) error {
 // On a half-duplex bus, a frame whose header asks for a reply keeps the bus until
 // that comes or times out. Send does not wait for it; the next sender does.
 func (p *Peer) Send(ctx context.Context, f ken.Frame) error {
-	p.address(&f, p.local, num(p.remote))
+	p.address(&f, p.local, ken.Num(p.remote))
 	return p.send(ctx, &f, f.IsAnswer(), nil)
 }
 
 // Reply sends f as the reply to a frame that was received. It goes first, like an
 // acknowledgement, and repeats request's sequence number unless f has its own.
 func (p *Peer) Reply(ctx context.Context, request, f ken.Frame) error {
-	return p.reply(ctx, p.local, num(p.remote), &request, &f)
+	return p.reply(ctx, p.local, ken.Num(p.remote), &request, &f)
 }
 
 // IsBroadcast reports whether a frame that this view delivered was a broadcast, and

@@ -15,13 +15,13 @@ const maxStall = 20 * time.Millisecond
 // queue is a bounded channel that drops and counts what does not fit, and that
 // may be closed while it is being filled.
 type queue[T any] struct {
-	items chan T
-	done  chan struct{}
+	items   chan T
+	done    chan struct{}
+	waiters sync.WaitGroup // producers that wait for room
 
 	mu       sync.Mutex
 	closed   bool
-	waiters  int         // producers that wait for room; items is closed after the last
-	timer    *time.Timer // a spare, for the next of them
+	timer    *time.Timer // a spare, for the next producer that waits
 	accepted int64
 	dropped  int64
 
@@ -61,6 +61,7 @@ func (q *queue[T]) put(item T, held *time.Duration) outcome {
 	case <-timer.C:
 	case <-q.done:
 	}
+	q.waiters.Done()
 	timer.Stop()
 	waited := time.Since(start)
 	*held += waited
@@ -69,10 +70,6 @@ func (q *queue[T]) put(item T, held *time.Duration) outcome {
 	defer q.mu.Unlock()
 	q.timer = timer
 	q.stalled += waited
-	q.waiters--
-	if q.closed && q.waiters == 0 {
-		close(q.items)
-	}
 	return q.count(added)
 }
 
@@ -95,7 +92,7 @@ func (q *queue[T]) offer(item T, held *time.Duration) (outcome, *time.Timer) {
 		return q.count(false), nil
 	}
 
-	q.waiters++
+	q.waiters.Add(1)
 	timer := q.timer
 	q.timer = nil
 	if timer == nil {
@@ -147,9 +144,8 @@ func (q *queue[T]) close() {
 	defer q.mu.Unlock()
 	q.closed = true
 	close(q.done)
-	if q.waiters == 0 {
-		close(q.items)
-	}
+	q.waiters.Wait() // done has woken them, and they need no lock to leave
+	close(q.items)
 }
 
 func (q *queue[T]) counts() (accepted, dropped int64) {

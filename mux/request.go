@@ -69,7 +69,7 @@ func (p *Peer) request(ctx context.Context, f ken.Frame, onSent func(left time.T
 	if f.Seq == 0 && !p.mux.config.Unnumbered {
 		f.Seq = r.nextNumber(p.mux.lastSeq)
 	}
-	p.address(&f, p.local, num(p.remote))
+	p.address(&f, p.local, ken.Num(p.remote))
 	err := p.send(ctx, &f, false, r)
 	sent := !errors.Is(err, stream.ErrNotSent)
 	if err == nil {

@@ -121,12 +121,9 @@ func (v *view) Close() error {
 	return nil
 }
 
-// num returns an address as it is sent: address 0 is left out.
-func num(addr int) ken.Num { return ken.Num(addr) }
-
-// address fills in f's addresses, as far as the network uses them.
+// address fills in f's addresses, as far as the network uses them. Address 0 is left out.
 func (v *view) address(f *ken.Frame, from int, to ken.Num) {
-	f.From, f.To = num(from), to
+	f.From, f.To = ken.Num(from), to
 	switch addressing := v.mux.config.Addressing; {
 	case addressing == ToOnly:
 		f.From = 0

@@ -1,6 +1,9 @@
 package stream
 
-import "context"
+import (
+	"context"
+	"slices"
+)
 
 // Input lets a stage ask about the reading end of the link at the bottom of its
 // stack. It travels up in [Info], and is safe for concurrent use. A nil Input has
@@ -56,8 +59,7 @@ func (in *Input) CatchUp(ctx context.Context) error {
 func (in *Input) Through(drain func(context.Context) error) *Input {
 	var above Input
 	if in != nil {
-		above.progress = in.progress
-		above.drains = append(above.drains, in.drains...)
+		above = Input{progress: in.progress, drains: slices.Clone(in.drains)}
 	}
 	if drain != nil {
 		above.drains = append(above.drains, drain)

@@ -132,13 +132,12 @@ func passFrames[A, B any](r *relay[B], frames <-chan A, handle func(A)) error {
 
 // pass puts f in the channel, and waits for room until the stage is closed.
 func (r *relay[B]) pass(f B) {
-	// A channel does not tell when it has fallen below a limit, so we look.
-	for pause := 50 * time.Microsecond; r.acknowledged && len(r.frames) >= r.limit && !isClosed(r.closed); {
+	if r.acknowledged && len(r.frames) >= r.limit {
 		r.heldUp.Store(true)
-		wait.Sleep(pause, r.closed)
-		pause = min(2*pause, 100*time.Millisecond)
-	}
-	if r.acknowledged {
+		// A channel does not tell when it has fallen below a limit, so we look.
+		for pause := 50 * time.Microsecond; wait.Sleep(pause, r.closed) && len(r.frames) >= r.limit; {
+			pause = min(2*pause, 100*time.Millisecond)
+		}
 		r.heldUp.Store(false)
 	}
 	r.deliver(f, r.closed)
