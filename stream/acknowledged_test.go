@@ -94,6 +94,21 @@ func TestStagesLoseNoAcknowledgedFrame(t *testing.T) {
 	})
 }
 
+// The lower stage's Close returns while its codec is still at work.
+func TestCloseLosesNoAcknowledgedFrameBehindASlowCodec(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := newReliableLink()
+		slow := func(f int) (int, error) {
+			time.Sleep(10 * time.Millisecond)
+			return f, nil
+		}
+		r := stream.NewRequester(stream.Map[int](link, stream.Codec[int, int]{Decode: slow}), stream.RequestConfig[int]{})
+		link.chatter(50)
+		require.NoError(t, r.Close())
+		assert.Equal(t, link.acknowledged, collect(r.Frames()))
+	})
+}
+
 func TestCloseDeliversAFrameThatMayBeALateReply(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		link := newReliableLink()

@@ -125,7 +125,9 @@ func passFrames[A, B any](r *relay[B], frames <-chan A, handle func(A)) error {
 		return cmp.Or(r.below.Err(), ErrClosed)
 	}
 	if r.acknowledged {
-		barrier.Drain(frames, handle)
+		for f := range frames { // a stage below may still be working through its last ones
+			handle(f)
+		}
 	}
 	return ErrClosed // Close may have cut off the last frames, so this is no EOF
 }
