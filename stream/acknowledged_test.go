@@ -109,6 +109,33 @@ func TestCloseLosesNoAcknowledgedFrameBehindASlowCodec(t *testing.T) {
 	})
 }
 
+// hidden is middleware whose own channel does not show how many frames wait below it.
+type hidden struct {
+	stream.Wrapper[int]
+	frames chan int
+}
+
+func (h hidden) Frames() <-chan int { return h.frames }
+
+func TestAcknowledgedFramesThatCloseCannotKeepAreAnError(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		link := newReliableLink()
+		middle := hidden{stream.Wrapper[int]{Link: link}, make(chan int)}
+		go func() {
+			defer close(middle.frames)
+			for f := range link.frames {
+				middle.frames <- f
+			}
+		}()
+		r := stream.NewRequester[int](middle, stream.RequestConfig[int]{})
+		link.chatter(200)
+		require.NoError(t, r.Close())
+		assert.Less(t, len(collect(r.Frames())), len(link.acknowledged))
+		assert.ErrorIs(t, r.Err(), stream.ErrClosed)
+		assert.ErrorContains(t, r.Err(), "acknowledged frames were lost")
+	})
+}
+
 func TestCloseDeliversAFrameThatMayBeALateReply(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		link := newReliableLink()

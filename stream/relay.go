@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -13,8 +14,9 @@ import (
 	"github.com/framewire-go/framewire/internal/wait"
 )
 
-// framesInHand is how many frames a stage may hold between the two channels.
-const framesInHand = 2
+// framesInHand is how many frames a stage may hold between the two channels, with a
+// late reply that a request has left behind.
+const framesInHand = 3
 
 // relay is what the stages here share. It reads the link below, hands each frame to
 // the stage, and passes up the events, the Info and the end of that link.
@@ -142,8 +144,13 @@ func (r *relay[B]) pass(f B) {
 		}
 		r.heldUp.Store(false)
 	}
-	r.deliver(f, r.closed)
+	if !r.deliver(f, r.closed) && r.acknowledged {
+		r.setCause(errLostAtClose)
+	}
 }
+
+// errLostAtClose takes middleware that holds more frames than its own channel does.
+var errLostAtClose = fmt.Errorf("%w, and acknowledged frames were lost, since Frames was full: read it while you close", ErrClosed)
 
 func (r *relay[B]) passEvent(e Event) {
 	if r.onEvent != nil {

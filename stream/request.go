@@ -158,6 +158,10 @@ func (r *Requester[F]) catchUp(ctx context.Context, timeout time.Duration) error
 	if !r.relay.acknowledged {
 		return r.relay.input.CatchUp(ctx)
 	}
+	// A request may leave a late reply behind, which must not take the room that is kept for Close.
+	if len(r.relay.frames) > r.relay.limit {
+		return errUnread
+	}
 	for {
 		attempt, cancel := context.WithTimeout(ctx, timeout)
 		err := r.relay.input.CatchUp(attempt)
