@@ -44,11 +44,12 @@ func putChecksum(digits, checked []byte) {
 }
 
 // parseLines returns the intact records of a file, which share its bytes, and whether it
-// holds anything else.
-func parseLines(content []byte) (records []record, damaged bool) {
+// holds anything else. Their numbers rise from first. One that is out of turn is what a
+// power cut has left of a deleted file.
+func parseLines(content []byte, first uint64) (records []record, damaged bool) {
 	for line := range bytes.SplitSeq(content, []byte("\n")) {
-		if r, ok := parseLine(line); ok {
-			records = append(records, r)
+		if r, ok := parseLine(line); ok && r.number >= first {
+			records, first = append(records, r), r.number+1
 		} else if len(line) > 0 {
 			damaged = true
 		}

@@ -29,19 +29,24 @@ func (p progress) save(dir string) error {
 }
 
 // readProgress returns none if the file is damaged. Some messages are then published twice.
-func readProgress(dir string) (p progress, damaged bool) {
-	content, _ := os.ReadFile(filepath.Join(dir, progressFile))
-	records, damaged := parseLines(content)
+// One that cannot be read is an error: its numbers would be given to new messages, which a
+// later run would take for published.
+func readProgress(dir string) (p progress, damaged bool, err error) {
+	content, err := os.ReadFile(filepath.Join(dir, progressFile))
+	records, damaged := parseLines(content, 0)
 	for _, r := range records {
 		_, _ = fmt.Sscanf(string(r.value), "%d %d", &p.published, &p.unmarked) // its checksum was right
 	}
-	return p, damaged && len(records) == 0
+	return p, damaged && len(records) == 0, ignoreAbsence(err)
 }
 
 // load reads what the last run left.
 func (q *Queue) load() (earlier Earlier, err error) {
 	var damaged bool
-	if q.progress, damaged = readProgress(q.dir); damaged {
+	if q.progress, damaged, err = readProgress(q.dir); err != nil {
+		return earlier, err
+	}
+	if damaged {
 		q.log.Warn("the spool's note of what has been published is damaged, so some messages may be published twice")
 	}
 	q.saved, q.kept.removed, q.droppable.removed = q.progress, q.published, q.published
@@ -79,8 +84,9 @@ func (q *Queue) load() (earlier Earlier, err error) {
 	return earlier, err
 }
 
-// isRecent reports whether a file was written within MarkLife.
+// isRecent reports whether a file was written within MarkLife. If the clock has gone back
+// by more, as on a board with no battery for it, the age is unknown.
 func isRecent(path string) bool {
 	info, err := os.Stat(path)
-	return err == nil && time.Since(info.ModTime()) < MarkLife
+	return err == nil && time.Since(info.ModTime()).Abs() < MarkLife
 }

@@ -83,6 +83,9 @@ func (s *Spool) Queue(name string, config Config) (q *Queue, earlier Earlier, er
 		if earlier, err = q.load(); err != nil {
 			return nil, earlier, err
 		}
+		// The last run may have been killed between making a file or a directory and syncing its name.
+		syncDir(q.dir)
+		syncDir(s.dir)
 		earlier.Marks = append(earlier.Marks, s.upgraded[name]...)
 		if err := q.restore(); err != nil {
 			q.log.Warn("the messages that were set aside stay there", "error", err)

@@ -66,6 +66,9 @@ func afterCrash(t *testing.T, dir string) string {
 	require.NoError(t, os.CopyFS(copied, os.DirFS(linkDir(dir, "shed"))))
 	spool := t.TempDir()
 	require.NoError(t, os.Rename(copied, linkDir(spool, "shed")))
+	for _, path := range filesIn(t, spool, "*") {
+		require.NoError(t, os.Chtimes(path, time.Time{}, time.Now())) // by the test's clock
+	}
 	return spool
 }
 
@@ -366,17 +369,54 @@ func TestMarksOutlastOnlyACrashThatFollowsClosely(t *testing.T) {
 
 		add(t, q, "x", &mark)
 		require.NoError(t, s.Close())
-		assert.Empty(t, marksIn(dir))
+		assert.Empty(t, marksIn(afterCrash(t, dir)))
 	})
 }
 
-func TestMarksDoNotOutlastALongStop(t *testing.T) {
+// A board without a battery for its clock may start in the past.
+func TestMarksDoNotOutlastALongStopOrAClockThatWentBack(t *testing.T) {
+	for _, age := range []time.Duration{time.Hour, -time.Hour} {
+		dir := t.TempDir()
+		require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/version2")))
+		require.NoError(t, os.Chtimes(filesIn(t, dir, "kept-*")[0], time.Time{}, time.Now().Add(-age)))
+		s, _, earlier := open(t, dir, 1000)
+		assert.Empty(t, earlier.Marks, age)
+		require.NoError(t, s.Close())
+	}
+}
+
+// A run that went on would number its messages from 1. A later one that could read the file
+// would take those for published.
+func TestProgressThatCannotBeReadStopsTheStart(t *testing.T) {
 	dir := t.TempDir()
-	require.NoError(t, os.CopyFS(dir, os.DirFS("testdata/version2")))
-	require.NoError(t, os.Chtimes(filesIn(t, dir, "kept-*")[0], time.Time{}, time.Now().Add(-2*MarkLife)))
-	s, _, earlier := open(t, dir, 1000)
+	require.NoError(t, os.MkdirAll(filepath.Join(linkDir(dir, "shed"), progressFile), 0o700))
+	s, err := Open(dir, quiet)
+	require.NoError(t, err)
 	defer s.Close()
-	assert.Empty(t, earlier.Marks)
+	_, _, err = s.Queue("shed", Config{Limit: 1000})
+	assert.ErrorContains(t, err, progressFile)
+}
+
+// After a power cut, some file systems show a deleted file's blocks at the end of one that was growing.
+func TestRecordsOfADeletedFileHideNoOthers(t *testing.T) {
+	dir := t.TempDir()
+	s, q, _ := open(t, dir, 1000)
+	q.Published(add(t, q, "published", &Mark{}))
+	stale, err := os.ReadFile(q.kept.path(1))
+	require.NoError(t, err)
+	require.NoError(t, s.Close())
+	s, q, _ = open(t, dir, 1000)
+	path := q.kept.path(add(t, q, "waiting", &Mark{}))
+	require.NoError(t, s.Close())
+	content, err := os.ReadFile(path)
+	require.NoError(t, err)
+	require.NoError(t, os.WriteFile(path, append(content, stale...), 0o600))
+
+	s, q, _ = open(t, dir, 1000)
+	defer s.Close()
+	assert.Equal(t, []string{"waiting"}, bodies(t, q))
+	add(t, q, "new", &Mark{})
+	assert.Equal(t, []string{"waiting", "new"}, bodies(t, q))
 }
 
 func TestEachLogOfCommandsKeepsItsLatest(t *testing.T) {

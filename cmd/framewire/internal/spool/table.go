@@ -92,7 +92,7 @@ func (t *table) open(visit func(record)) error {
 // parse returns the intact records of a segment's file. If anything else is there or any of
 // it is gone, it says so and keeps a copy, since the file itself is deleted in its turn.
 func (t *table) parse(s *segment, content []byte) []record {
-	records, damaged := parseLines(content)
+	records, damaged := parseLines(content, s.first)
 	if (damaged || int64(len(content)) < s.size) && !s.damaged {
 		s.damaged = true
 		name := filepath.Join(t.dir, "damaged-"+filepath.Base(t.path(s.first)))
