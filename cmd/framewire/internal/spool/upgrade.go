@@ -9,6 +9,8 @@ import (
 	"iter"
 	"os"
 	"path/filepath"
+	"runtime"
+	"time"
 )
 
 // Version 1 is one bbolt file, with these buckets:
@@ -45,8 +47,16 @@ func (s *Spool) upgrade() error {
 	if !isRecent(path) {
 		clear(s.upgraded)
 	}
+	// An earlier release may have opened the file meanwhile, and be waiting for its lock. It
+	// must have given up before that is free, or it would store messages in a deleted file.
+	// Windows moves no file that is open, be it here or there.
+	if err != nil || runtime.GOOS == "windows" {
+		_ = file.Close() // it was only read
+	} else {
+		defer time.AfterFunc(2*lockWait, func() { _ = file.Close() })
+	}
 	work := filepath.Join(s.dir, workDir)
-	if err := cmp.Or(err, file.Close(), makeDir(work)); err != nil {
+	if err := cmp.Or(err, makeDir(work)); err != nil {
 		return errors.Join(fmt.Errorf("%s is unchanged, and cannot be upgraded: %w", path, err), s.finishUpgrade())
 	}
 	name := oldFile

@@ -11,9 +11,11 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"slices"
 	"strings"
 	"testing"
+	"testing/synctest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -287,4 +289,23 @@ func TestASpoolThatAnEarlierReleaseIsUsingIsLeftAlone(t *testing.T) {
 	defer db.Close()
 	_, err = Open(dir, quiet)
 	assert.ErrorContains(t, err, "is in use")
+}
+
+// It has the file open, and would go on to acknowledge messages into one that is deleted.
+func TestAnEarlierReleaseThatWaitsForTheLockDoesNotGetIt(t *testing.T) {
+	if runtime.GOOS == "windows" {
+		t.Skip("a file that is open cannot be moved")
+	}
+	synctest.Test(t, func(t *testing.T) {
+		dir := holding(t, small(t))
+		waiting, err := os.Open(filepath.Join(dir, oldFile))
+		require.NoError(t, err)
+		defer waiting.Close()
+		s, _, _ := open(t, dir, 1000)
+		defer s.Close()
+		time.Sleep(lockWait)
+		assert.ErrorIs(t, tryLock(waiting), errLocked)
+		time.Sleep(time.Minute)
+		assert.NoError(t, tryLock(waiting), "the old file's space is given back")
+	})
 }
