@@ -219,3 +219,18 @@ messages:
 		})
 	}
 }
+
+func TestAFrameWithNoAddresseeIsAcknowledgedAndPublishedWithout(t *testing.T) {
+	for _, flags := range []string{"", "--addr 7", "--addr 7 --half-duplex"} {
+		t.Run(flags, func(t *testing.T) {
+			s := newSite(t)
+			_, line := s.tap(t, "-p ken-a "+flags)
+			_, err := line.conn.Write([]byte("\xfb\x91\xa5\xe5hi\xfe")) // from 5, and asks for an acknowledgement
+			require.NoError(t, err)
+			assert.JSONEq(t, `{"payload":"6869","from":5}`, withoutStamp(t, s.awaitCount("shed/5/rx", 1)[0]))
+			answer, err := line.in.ReadBytes(0xFE)
+			require.NoError(t, err)
+			assert.Equal(t, "fb91b5eafe", hex.EncodeToString(answer))
+		})
+	}
+}

@@ -50,31 +50,39 @@ func (a *addressing) incoming(f ken.Frame) (_ ken.Frame, forUs bool, err error) 
 	if f.WantsAnswer() {
 		a.calledUs[r.from] = f.To
 	}
-	switch {
-	case f.To == ken.Broadcast:
-	case a.local != 0:
-		f.To = ken.N(a.local)
-	default:
-		f.To, f.Sync = ken.Num(0), uint8(f.To.Int()) // see asSent
+	if local := ken.Num(a.local); f.To != ken.Broadcast && f.To != local {
+		f.To, f.Sync = local, uint8(f.To)+1 // see asSent
 	}
 	return f, true, nil
 }
 
-// asSent returns a view of the mux whose frames have their own "to" again, for a gateway that
-// answers for every address. It has come through the mux in Sync, which a decoder leaves 0.
+// asSent returns a view of the mux whose frames have their own "to" again, or none if they
+// had none. It has come through the mux in Sync, which a decoder leaves 0.
 func (a *addressing) asSent(view *mux.Peer) stream.Link[ken.Frame] {
-	if a.local != 0 {
-		return view
+	if a.local != 0 && ken.FormatOf(view.Info().Limits) == ken.C {
+		return view // its frames all have a "to", so none was readdressed
 	}
-	return stream.Map(view, stream.Codec[ken.Frame, ken.Frame]{
+	restored := stream.Map(view, stream.Codec[ken.Frame, ken.Frame]{
 		Encode: func(f ken.Frame) (ken.Frame, error) { return f, nil },
 		Decode: func(f ken.Frame) (ken.Frame, error) {
 			if f.Sync != 0 {
-				f.To, f.Sync = ken.N(int(f.Sync)), 0
+				f.To, f.Sync = ken.Num(f.Sync-1), 0
 			}
 			return f, nil
 		},
 	})
+	return answersUnaddressed{stream.Wrapper[ken.Frame]{Link: restored}}
+}
+
+// answersUnaddressed is a link on which a frame with no "to" is no broadcast, and so is answered.
+type answersUnaddressed struct{ stream.Wrapper[ken.Frame] }
+
+func (l answersUnaddressed) Info() stream.Info {
+	info := l.Wrapper.Info()
+	if info.Broadcast == stream.BroadcastUnaddressed {
+		info.Broadcast = stream.BroadcastToZero
+	}
+	return info
 }
 
 // outgoing returns a frame from the mux as it is to be written.
