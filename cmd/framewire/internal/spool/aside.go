@@ -9,20 +9,13 @@ import (
 // SetAside keeps a message that is too large for the broker, and returns the directory that
 // has it. Follow it with Published. One goroutine at a time may call it.
 func (q *Queue) SetAside(m Message) (dir string, err error) {
-	r := record{q.aside.last() + 1, m.encode(nil)}
 	switch {
 	case !q.Durable():
 		return "", errors.New("there is no --spool")
 	case q.aside.bytes >= q.config.Limit:
 		return "", errors.New("as much as --spool-size has been set aside")
 	}
-	additions, err := write([]stagedRecord{{q.aside, r}})
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	for _, a := range additions {
-		a.commit()
-	}
-	return q.dir, err
+	return q.dir, q.store([]stagedRecord{{q.aside, record{q.aside.last() + 1, m.encode(nil)}}})
 }
 
 func (q *Queue) noteAside(r record) {
@@ -41,13 +34,10 @@ func (q *Queue) restore() error {
 		if len(records) == 0 {
 			return err
 		}
-		var renumbered []record
 		for _, r := range records {
-			q.last++
-			renumbered = append(renumbered, record{q.last, r.value})
+			q.stage(q.kept, r.value)
 		}
-		q.stored = q.last
-		if err := q.kept.append(renumbered); err != nil {
+		if err := q.storeStaged(); err != nil {
 			return err
 		}
 		q.aside.removeThrough(records[len(records)-1].number)

@@ -45,16 +45,12 @@ func (q *Queue) commit() error {
 	q.mu.Lock()
 	staged, wasFailing := q.staged, q.failing
 	q.mu.Unlock()
-	additions, err := write(staged)
-	for partErr := err; partErr != nil; {
+	err := q.store(staged)
+	for partErr := err; partErr != nil; partErr = q.store(staged) {
 		staged = staged[:len(staged)/2]
-		additions, partErr = write(staged)
 	}
 
 	q.mu.Lock()
-	for _, a := range additions {
-		a.commit()
-	}
 	err = cmp.Or(err, q.dropOldest())
 	full := err != nil || q.stats().Bytes >= q.config.Limit
 	q.mu.Unlock()
@@ -77,12 +73,13 @@ func (q *Queue) commit() error {
 	return nil
 }
 
-// write puts all of some records on the disk, or none.
-func write(staged []stagedRecord) (additions []addition, err error) {
+// store puts all of some records on the disk and in their tables, or none.
+func (q *Queue) store(staged []stagedRecord) error {
 	byTable := map[*table][]record{}
 	for _, r := range staged {
 		byTable[r.table] = append(byTable[r.table], r.record)
 	}
+	var additions []addition
 	for t, records := range byTable {
 		a, err := t.write(records)
 		additions = append(additions, a)
@@ -90,10 +87,22 @@ func write(staged []stagedRecord) (additions []addition, err error) {
 			for _, a := range additions {
 				a.undo()
 			}
-			return nil, err
+			return err
 		}
 	}
-	return additions, nil
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	for _, a := range additions {
+		a.commit()
+	}
+	return nil
+}
+
+// storeStaged is commit for a queue that has no goroutine yet. What it cannot store is given up.
+func (q *Queue) storeStaged() error {
+	staged := q.staged
+	q.staged, q.stagedBytes, q.stored = nil, 0, q.last
+	return q.store(staged)
 }
 
 // dropOldest drops messages for as long as the queue is still full without them. It

@@ -190,17 +190,6 @@ func (a addition) undo() {
 	}
 }
 
-// append adds records to a table that nobody else is using.
-func (t *table) append(records []record) error {
-	a, err := t.write(records)
-	if err != nil {
-		a.undo()
-		return err
-	}
-	a.commit()
-	return nil
-}
-
 // removeThrough gives up the records up to a number. Their files stay until sweep.
 func (t *table) removeThrough(number uint64) {
 	t.removed = max(t.removed, number)

@@ -91,10 +91,9 @@ func (s *Spool) finishUpgrade() error {
 		}
 		from := filepath.Join(work, link.Name())
 		if old != "" {
-			err = moveFiles(from, filepath.Join(s.dir, link.Name()))
-		}
-		if err != nil {
-			return err
+			if err := moveFiles(from, filepath.Join(s.dir, link.Name())); err != nil {
+				return err
+			}
 		}
 		if err := os.RemoveAll(from); err != nil {
 			return err
@@ -186,8 +185,7 @@ func (s *Spool) copyLink(db *boltFile, link boltEntry) error {
 			s.upgraded[name] = append(s.upgraded[name], mark)
 		}
 	}
-	c.flush()
-	return c.err
+	return cmp.Or(c.err, c.queue.storeStaged())
 }
 
 // copier fills a queue that has no goroutine. It keeps the first error.
@@ -229,15 +227,7 @@ func (c *copier) put(t *table, value []byte, intact bool) {
 	case c.err == nil:
 		c.queue.stage(t, value)
 		if c.queue.stagedBytes >= maxStaged {
-			c.flush()
+			c.err = c.queue.storeStaged()
 		}
 	}
-}
-
-func (c *copier) flush() {
-	additions, err := write(c.queue.staged)
-	for _, a := range additions {
-		a.commit()
-	}
-	c.queue.staged, c.queue.stagedBytes, c.err = nil, 0, cmp.Or(c.err, err)
 }
