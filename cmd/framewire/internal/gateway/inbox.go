@@ -87,8 +87,7 @@ func (in *inbox) add(device string, payload, members []byte, reading catalog.Rea
 	b = strconv.AppendInt(append(b, '-'), count, 10)
 	b = strconv.AppendFloat(append(b, `","time":`...), float64(now.UnixMicro())/1e6, 'f', 6, 64)
 	b = report.AppendMessage(append(b, ','), payload, members, reading)
-	b = append(b, '}')
-	in.body = b
+	in.body = append(b, '}')
 
 	number, err := in.queue.Add(in.life, spool.Message{Device: device, Body: in.body}, mark)
 	if err != nil {

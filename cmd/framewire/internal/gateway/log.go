@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"context"
 	"log/slog"
 	"sync"
 	"time"
@@ -28,19 +27,16 @@ type throttledLine struct {
 func (t *linkLog) seldom(message, key, value string) {
 	t.mu.Lock()
 	last := t.lines[message]
-	due := time.Since(last.loggedAt) >= logInterval
-	if due {
-		t.lines[message] = throttledLine{loggedAt: time.Now()}
-	} else {
+	if time.Since(last.loggedAt) < logInterval {
 		t.lines[message] = throttledLine{last.loggedAt, last.skipped + 1}
-	}
-	t.mu.Unlock()
-	if !due {
+		t.mu.Unlock()
 		return
 	}
-	attrs := []slog.Attr{slog.String(key, value)}
+	t.lines[message] = throttledLine{loggedAt: time.Now()}
+	t.mu.Unlock()
 	if last.skipped > 0 {
-		attrs = append(attrs, slog.Int("more_since_last_line", last.skipped))
+		t.Warn(message, key, value, "more_since_last_line", last.skipped)
+	} else {
+		t.Warn(message, key, value)
 	}
-	t.LogAttrs(context.Background(), slog.LevelWarn, message, attrs...)
 }
