@@ -78,6 +78,34 @@ func TestALineThatMightHoldBytesIsNotSkippedSilently(t *testing.T) {
 	}
 }
 
+func TestDamageAmongGoodLinesIsReported(t *testing.T) {
+	const (
+		counted = "RX: 94 A1 21 11 8A (5)\nRX: 94 A1 21 11 53 8A (6)\nRX: 94 A1 21 11 53 54 8A (7)\nRX: 94 A1 21 11 8B (5)\n"
+		dump    = "RX 0000  94 a1 21 41 42  ..!AB\nTX 0000  86 01 43 44 45  ..CDE\nRX 0000  86 01 46 47 48  ..FGH\n"
+	)
+	thrice := func(line string) string { return strings.Repeat(line+"\n", 3) }
+	for _, c := range []struct{ good, damaged string }{
+		{counted, "RX: 94 A1 21 11 53 54 5"},
+		{counted, "RX: 94 A1 2A\n8A 11 53 54 55 56 57 58 59 (12)"},
+		{dump, " 75 6f           | no*|uuo"},
+		{thrice("uart: 94 A1 21 11"), "uart: x2C 20"},
+		{thrice("10:00:01.5 94h A1h 21h"), "10:00:01.5 Ah 21h 20h"},
+		{thrice("COM3 94h A1h 21h"), "COM3 93h/ A6h 21h BBh"},
+		{thrice("94a1211153"), "f5a121706e6d207c2f2e2 TX f202c"},
+		{thrice("0x94 0xA1 0x21"), "0x94 0xA1 0x2\nC 0x6D 0x31"},
+		{thrice("RX:\n  94h A1h 21h\nTX:\n  86h 01h 1Ah"), "RX:\n  A9h A0h 21h 9D\nh 38h 95h 89h"},
+	} {
+		assert.NoError(t, readText(c.good+c.good, "").err, c.good)
+		assert.Error(t, readText(c.good+c.damaged+"\n"+c.good, "").err, c.damaged)
+	}
+}
+
+func TestAWrappedLineDoesNotTurnCountersIntoBytes(t *testing.T) {
+	got := readText("4 94-A1-21\n5 94-A1-22\n6 A3-AB-21-\n3E-6D-11\n7 94-A1-23\n", "")
+	require.NoError(t, got.err)
+	assert.Equal(t, "94a12194a122a3ab213e6d1194a123", got.hex())
+}
+
 func TestLinePattern(t *testing.T) {
 	for _, c := range []struct{ text, pattern, want string }{
 		{"07 94 A1\nboot\n08 86\n", `^\d+ (?P<bytes>.*)`, "94a1 86"},

@@ -51,6 +51,14 @@ type cell struct {
 func (c cell) distinct() bool { return c.apart || c.unlike }
 func (c cell) decimal() bool  { return !c.marked && isDecimal(c.text) }
 
+// isPlainByte reports whether the cell is written just as the bytes beside it, and
+// cannot be a decimal number.
+func (c cell) isPlainByte() bool { return c.isByte() && !c.decimal() && !c.distinct() }
+
+// endsShortRow reports whether a last cell is in a row that is too short to be given
+// its length. ESPHome prints none for up to four bytes.
+func (c cell) endsShortRow() bool { return !c.labelled && c.size < 4 }
+
 // counts reports whether the cell gives the number of the bytes beside it.
 func (c cell) counts() bool {
 	return (c.decimal() || c.labelled && sizeInBytes().MatchString(c.text)) && c.size > 0 && lengthValue(c.text) == c.size
@@ -108,6 +116,7 @@ func (m *Model) learnLayouts(lines []*line) {
 		}
 		m.learnColumns(c, lines)
 		m.HasOffsets = m.HasOffsets || slices.Contains(c.leading, offsetColumn)
+		m.endsInLength = m.endsInLength || c.optional
 		m.hasSuffix = m.hasSuffix || c.trailing != dataColumn || slices.Contains(c.leading, lengthColumn)
 		if len(c.leading) > 0 && lines[0].from == 0 {
 			numbered += len(lines)
@@ -134,7 +143,7 @@ func (m *Model) learnColumns(c *columns, lines []*line) {
 		cells = lastCells(len(c.leading))
 	}
 	if c.optional = judgeLength(filter(cells, inBrackets)) == lengthColumn; c.optional {
-		cells = filter(cells, inBrackets)
+		cells = slices.DeleteFunc(cells, cell.endsShortRow)
 	}
 	if c.trailing = m.judgeLast(cells); c.trailing != dataColumn {
 		c.leading = m.learnLeading(lines, true)
@@ -156,6 +165,11 @@ func (m *Model) learnLeading(lines []*line, trailing bool) (leading []meaning) {
 			}
 		}
 		meaning := m.judgeFirst(cells)
+		// The rest of a line that was wrapped has no counter, and must not hide that of the others.
+		others := slices.DeleteFunc(slices.Clone(cells), cell.isPlainByte)
+		if len(others) < len(cells) && 3*len(others) >= 2*len(cells) && all(others, cell.distinct) && m.judgeFirst(others) == numberColumn {
+			meaning = numberColumn
+		}
 		if meaning == dataColumn {
 			break
 		}
@@ -223,7 +237,8 @@ func (m *Model) judgeAlone(c cell, gap string) meaning {
 	switch {
 	case !c.decimal():
 		isAddress := c.marked && c.prefixed && c.size > 0 && (c.labelled || c.unlike && c.keyed) // as in "to 0x02: 94 A1"
-		if isAddress || c.labelled && len(c.text) > 2 && len(c.text) <= maxNumberDigits {
+		isBroken := len(c.text) == 1 && !c.marked && c.size > 0 && m.main.style.marked           // "0x2C" was wrapped before its C
+		if isAddress || isBroken || c.labelled && len(c.text) > 2 && len(c.text) <= maxNumberDigits {
 			return doubtfulColumn
 		}
 	case c.size == 0:
@@ -327,6 +342,9 @@ func (m *Model) trimColumns(l *line, s *statement) error {
 	var taken [offsetColumn + 1]string
 	for _, meaning := range known.leading[:min(len(known.leading), len(l.run()))] {
 		c := first()
+		if meaning == numberColumn && c.isPlainByte() {
+			break
+		}
 		fits := meaning == doubtfulColumn || isDecimal(c.text) || meaning == lengthColumn && sizeInBytes().MatchString(c.text)
 		if meaning == offsetColumn {
 			fits = !c.isByte() || c.labelled
@@ -337,8 +355,10 @@ func (m *Model) trimColumns(l *line, s *statement) error {
 		taken[meaning], l.from = c.text, l.from+1
 	}
 	last := func() cell { return m.cell(l, max(l.to-1, 0), l.from, l.to-1) }
-	if c := last(); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(c.text) && (c.labelled || !known.optional) {
+	if c := last(); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(c.text) && !(known.optional && c.endsShortRow()) {
 		taken[known.trailing], l.to = c.text, l.to-1
+	} else if m.endsInLength && c.size > 0 && c.labelled && c.decimal() && len(c.text) <= 2 {
+		taken[lengthColumn], l.to = c.text, l.to-1 // this may be the rest of a line that was wrapped
 	}
 	for l.hasRun() {
 		meaning := m.judgeAlone(first(), l.gap(l.from+1))

@@ -40,6 +40,7 @@ type Model struct {
 
 	hasRemarks      bool // lines of bytes end in words
 	hasSuffix       bool // a line must have ended before its bytes are known
+	endsInLength    bool // lines of bytes end in their count, in brackets
 	leadsWithNumber bool // most lines start with a counter or a time in digits
 	zeroBased       bool // offsets count bytes, and are not addresses
 	noisyLine       int  // a first line that may start with the noise of a board's reset

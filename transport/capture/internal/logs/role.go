@@ -90,20 +90,22 @@ func (m *Model) mightHoldBytes(l *line) bool {
 	case l.looksLikeBytes():
 		// strace's other calls have strings too, and so has the header of each of its dumps.
 		return !l.has(literalToken) || !callResult().MatchString(l.text)
-	case m.isMostlyBytes(l, s), s.directed && l.hasLabel() && len(l.run()) == 2 && all(l.run(), token.isByte):
+	case m.isMostlyBytes(l, s), m.followsScrap(l), s.directed && l.hasLabel() && len(l.run()) == 2 && all(l.run(), token.isByte):
 		return true
 	case l.isLong() || m.isDumpHeader(l, s) || !slices.ContainsFunc(l.run(), func(t token) bool { return t.isByte() && !isDecimal(t.text) }):
 		return false
 	}
 	// A byte or two stand where traffic does.
-	return l.from > 0 && s.long > 0 && m.isTraffic(s) && all(l.run(), token.isByte) || s.directed && l.hasLabel() && l.to == len(l.tokens)
+	inPlace := l.from > 0 && s.long > 0 || l.from == 0 && m.hasText && isWide(l.gap(l.to))
+	return inPlace && m.isTraffic(s) && all(l.run(), token.isByte) || s.directed && l.hasLabel() && l.to == len(l.tokens)
 }
 
 // looksLikeBytes reports whether a line has a string of bytes or a row of them, other than
 // a ruler, a setting or a MAC address.
 func (l *line) looksLikeBytes() bool {
 	if slices.ContainsFunc(l.tokens, func(t token) bool {
-		return l.isBytesLiteral(t) || t.isWord() && len(t.text) > maxNumberDigits && isTypo(t.text)
+		damaged := t.isWord() && isTypo(t.text) || t.isValue() && len(t.text)%2 == 1 && !isDecimal(t.text)
+		return l.isBytesLiteral(t) || len(t.text) > maxNumberDigits && damaged
 	}) {
 		return true
 	}
@@ -152,7 +154,9 @@ func (m *Model) findStrayBytes(l *line, s *statement) int {
 		processID := l.timed && l.word != noDirection && len(t.text) > 2
 		explained := isDecimal(t.text) && (repeated || processID || l.isIndex(i)) || l.belongsToWord(i)
 		inRow := t.isByte() && l.at(i-1).isByte() && l.at(i-2).isByte()
-		if inRow || couldBeData && !explained || t.kind == garbageToken && l.number != m.noisyLine {
+		touched := l.gap(i+1) == "" && l.at(i+1).kind == symbolToken && l.at(i+1).text != "="
+		hasScrap := t.isByte() && t.showsHex() && touched && i+2 == l.from && !repeated // as in "93h/ A6h"
+		if inRow || hasScrap || couldBeData && !explained || t.kind == garbageToken && l.number != m.noisyLine {
 			for l.at(i).isValue() {
 				i++
 			}
@@ -238,6 +242,8 @@ func (m *Model) isShortData(l *line, s *statement, before role) bool {
 		return true
 	case m.isDumpHeader(l, s):
 		return false
+	case m.hasText && l.at(l.from-1).kind == symbolToken && l.gap(l.from) == "" && len(l.run()) == 1 && !first.isByte():
+		return false // a text column that was wrapped, as in "..!f"
 	case hex:
 		return l.from == 0 || usual || s.wording != wording{} || before == dataLine
 	case l.from == 0 && m.leadsWithNumber && l.indent() == "":

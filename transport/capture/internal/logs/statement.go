@@ -10,6 +10,7 @@ import (
 // with its twins for the other direction and for other ports.
 type statement struct {
 	wording
+	first    int // the number of its first line
 	lines    int
 	long     int   // lines with three bytes or more
 	timed    int   // lines with a time
@@ -84,6 +85,7 @@ func (s *statement) add(l *line) {
 	if l.isLong() && s.long == 0 || len(l.run()) > s.widest && (l.isLong() || s.long == 0) {
 		s.style, s.widest = l.style(), len(l.run())
 	}
+	s.first = min(cmp.Or(s.first, l.number), l.number)
 	s.lines++
 	s.evidence++
 	if l.timed {
@@ -224,8 +226,8 @@ func (m *Model) isStray(s *statement) bool {
 	for _, other := range m.statements {
 		switch {
 		case other.words == s.words || !m.isTraffic(other):
-		case other.wording == wording{}: // indented bytes may go on from the tagged line
-			if !s.directed && other.flush > 0 {
+		case other.wording == wording{}: // indented bytes may go on from a tagged line above them
+			if !s.directed && (other.flush > 0 || other.first < s.first) {
 				return true
 			}
 		case !s.directed && other.long >= 2, other.directed && other.long >= 3:

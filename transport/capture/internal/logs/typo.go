@@ -54,6 +54,22 @@ func (m *Model) isMostlyBytes(l *line, s *statement) bool {
 	return m.isTraffic(s) && !isSentence && !isHeader && values > 0 && scraps > 0 && values+scraps >= 2*words && words <= 1
 }
 
+// brokenByte is a byte with a stray letter before it, or without its first digit.
+var brokenByte = chars.Pattern(`^(\w[[:xdigit:]]{2}|[[:xdigit:]]h)$`)
+
+// followsScrap reports whether a short run would be traffic but for a word such as "x2C"
+// before it, which has passed for its tag.
+func (m *Model) followsScrap(l *line) bool {
+	scrap := l.at(l.from - 1)
+	if scrap.class != otherWord || !l.at(l.from).isByte() || l.hasLabel() || !brokenByte().MatchString(scrap.text) {
+		return false
+	}
+	mended := *l
+	mended.setRun(l.from-1, l.to)
+	s := m.statements[mended.wording()]
+	return s != nil && m.isTraffic(s) && (isTypo(scrap.text) || l.at(l.from).marked)
+}
+
 // touching returns the bounds of the tokens that make one word with token i.
 func (l *line) touching(i int) (from, to int) {
 	isPart := func(t token) bool {
