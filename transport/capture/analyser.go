@@ -66,12 +66,12 @@ func (a *analyser) chunk(name, value string) (Chunk, *lane, error) {
 	l := a.streams[name]
 	if l == nil {
 		if len(a.streams) == maxStreams {
-			return Chunk{}, nil, errorAt(a.t.line, fmt.Sprintf("more than %d streams", maxStreams))
+			return Chunk{}, nil, a.t.errorf("more than %d streams", maxStreams)
 		}
 		l = &lane{byteTime: slowestByte}
 		a.streams[name] = l
 	}
-	c := Chunk{Line: a.t.line}
+	c := Chunk{Line: a.t.line()}
 	if name != a.only {
 		c.Stream = name
 	}
@@ -86,9 +86,9 @@ func (a *analyser) chunk(name, value string) (Chunk, *lane, error) {
 	var err error
 	a.data[0], err = parseValue(value, a.notation)
 	if errors.Is(err, ErrAmbiguous) {
-		return Chunk{}, nil, &Error{Line: a.t.line, Err: err, choices: either(decimal, hexadecimal, octal, ascii)}
+		return Chunk{}, nil, &Error{Line: a.t.line(), Err: err, choices: either(decimal, hexadecimal, octal, ascii)}
 	} else if err != nil {
-		return Chunk{}, nil, &Error{Line: a.t.line, Err: err}
+		return Chunk{}, nil, &Error{Line: a.t.line(), Err: err}
 	}
 	return c, l, nil
 }

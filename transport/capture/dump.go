@@ -1,8 +1,8 @@
 package capture
 
 import (
+	"bytes"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strconv"
@@ -118,13 +118,7 @@ type dumpParser struct {
 	prevText    string
 	starLine    int // of a * since prev
 
-	// What is still to be given out, in this order.
-	tail    []byte // the end of the row before prev, once known not to be padding
-	pattern []byte
-	repeats int64
-	fresh   bool // prev itself
-	held    int  // the line of tail
-	starred int  // the line of pattern
+	pending []repeat // what is still to be given out
 	buf     []byte
 	err     error
 
@@ -133,35 +127,38 @@ type dumpParser struct {
 
 func (p *dumpParser) score() int { return 2*p.rows + p.confirmed }
 
+// A repeat is bytes that come one or more times.
+type repeat struct {
+	data  []byte
+	times int64
+	line  int
+}
+
+func (p *dumpParser) give(data []byte, times int64, line int) {
+	if len(data) > 0 && !p.survey {
+		p.pending = append(p.pending, repeat{data, times, line})
+	}
+}
+
 func (p *dumpParser) next() (Chunk, error) {
-	for {
-		switch {
-		case len(p.tail) > 0:
-			c := Chunk{Data: p.tail, Line: p.held}
-			p.tail = nil
-			return c, nil
-		case p.repeats > 0:
-			n := min(p.repeats, int64(chunkSize/len(p.pattern)+1))
-			p.repeats -= n
-			p.buf = p.buf[:0]
-			for range n {
-				p.buf = append(p.buf, p.pattern...)
-			}
-			return Chunk{Data: p.buf, Line: p.starred}, nil
-		case p.fresh:
-			p.fresh = false
-			return Chunk{Data: p.prev.data[:len(p.prev.data)-p.prev.padding], Line: p.prevLine}, nil
-		case p.err != nil:
+	for len(p.pending) == 0 {
+		if p.err != nil {
 			return Chunk{}, p.err
 		}
 		if c := p.readAlikeRows(); len(c.Data) > 0 {
 			return c, nil
 		}
-		p.err = p.readRow()
-		if p.err != nil {
-			p.tail, p.held, p.repeats = p.prev.data[len(p.prev.data)-p.prev.padding:], p.prevLine, 0
+		if p.err = p.readRow(); p.err != nil {
+			p.give(p.prev.data[len(p.prev.data)-p.prev.padding:], 1, p.prevLine)
 		}
 	}
+	r := &p.pending[0]
+	n := min(r.times, int64(chunkSize/len(r.data)+1))
+	c := Chunk{Data: bytes.Repeat(r.data, int(n)), Line: r.line}
+	if r.times -= n; r.times == 0 {
+		p.pending = slices.Delete(p.pending, 0, 1)
+	}
+	return c, nil
 }
 
 func (p *dumpParser) readRow() error {
@@ -176,25 +173,25 @@ func (p *dumpParser) readRow() error {
 	case p.rows > 0 && r.indent >= p.first.indent+len(p.first.offset):
 		return nil // od showing the same bytes in another type
 	case r.offset == "*" && strings.TrimSpace(rest) == "" && len(p.prev.data) > 0:
-		p.starLine = p.t.line
+		p.starLine = p.t.line()
 		return nil
 	case p.rows > 0 && isChatter(line):
 		p.t.skipped.others++
 		return nil
 	case !chars.AllDigits(r.offset, 16):
-		return errorAt(p.t.line, fmt.Sprintf("%.24q is not an offset", r.offset))
+		return p.t.errorf("%.24q is not an offset", r.offset)
 	}
 	r.data = make([]byte, 0, len(p.prev.data)+2)
 	if err := r.parseGroups(rest, p.notation); err != nil {
-		return &Error{Line: p.t.line, Err: err}
+		return &Error{Line: p.t.line(), Err: err}
 	}
 	if p.rows == 0 {
 		p.first = r
 	} else if err := p.follow(r); err != nil {
 		return err
 	}
-	p.prev, p.prevLine, p.starLine, p.fresh = r, p.t.line, 0, true
-	p.prevText = line
+	p.prev, p.prevLine, p.prevText, p.starLine = r, p.t.line(), line, 0
+	p.give(r.data[:len(r.data)-r.padding], 1, p.prevLine)
 	p.rows++
 	p.confirmed += btoi(r.confirmed)
 	return nil
@@ -218,14 +215,12 @@ func (p *dumpParser) follow(r row) error {
 		}
 		p.advances += btoi(span > 0)
 	}
-	p.tail, p.held = p.prev.data[size-int64(p.prev.padding):min(size, span)], p.prevLine
+	p.give(p.prev.data[size-int64(p.prev.padding):min(size, span)], 1, p.prevLine) // what proves not to be padding
 	if p.starLine > 0 {
-		p.pattern, p.repeats, p.starred = p.prev.data, span/size-1, p.starLine
+		p.give(p.prev.data, span/size-1, p.starLine)
 	}
 	return nil
 }
-
-func parseOffset(digits string, radix int) (int64, error) { return strconv.ParseInt(digits, radix, 64) }
 
 // span returns the bytes from prev's offset to r's, and narrows their radix.
 func (p *dumpParser) span(r row) (int64, error) {
@@ -233,8 +228,8 @@ func (p *dumpParser) span(r row) (int64, error) {
 	var radixes []int
 	var spans []int64
 	for _, radix := range p.radixes {
-		from, err1 := parseOffset(p.prev.offset, radix)
-		to, err2 := parseOffset(r.offset, radix)
+		from, err1 := strconv.ParseInt(p.prev.offset, radix, 64)
+		to, err2 := strconv.ParseInt(r.offset, radix, 64)
 		span := to - from
 		fits := span <= size && span >= size-int64(p.prev.padding)
 		if p.starLine > 0 {
@@ -246,13 +241,13 @@ func (p *dumpParser) span(r row) (int64, error) {
 	}
 	switch {
 	case len(radixes) == 0:
-		return 0, errorAt(p.t.line, fmt.Sprintf("offset %.20s does not follow from the %d bytes at offset %.20s on line %d: a line or a value is missing or extra",
-			r.offset, size, p.prev.offset, p.prevLine))
+		return 0, p.t.errorf("offset %.20s does not follow from the %d bytes at offset %.20s on line %d: a line or a value is missing or extra",
+			r.offset, size, p.prev.offset, p.prevLine)
 	case p.survey || slices.Min(spans) == slices.Max(spans):
 	case radixes[0] == 16 && len(r.offset) != 7:
 		radixes = radixes[:1] // only od and hexdump's seven digits are often not hex
 	default:
-		return 0, ambiguousAt(p.t.line, "the length of the run depends on the offsets' radix",
+		return 0, ambiguousAt(p.t.line(), "the length of the run depends on the offsets' radix",
 			choice{"od-oct", "for od's default"}, choice{"od-dec", "for decimal"}, choice{"hexdump", "for hex"})
 	}
 	p.radixes = radixes

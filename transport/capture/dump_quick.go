@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"strconv"
 	"strings"
 
 	"github.com/framewire-go/framewire/transport/capture/internal/chars"
@@ -61,42 +62,29 @@ func (l *rowLayout) appendRow(data, line []byte, offset int64, radix int) ([]byt
 // readAlikeRows reads the rows that have arrived, for as long as each is laid out as
 // the last and follows from it. It leaves any other line to readRow.
 func (p *dumpParser) readAlikeRows() Chunk {
-	size := len(p.prev.data)
-	if p.notation != hexadecimal || len(p.radixes) != 1 || p.starLine > 0 || p.advances < 2 || p.t.r.Buffered() < 2 {
-		return Chunk{}
-	}
-	buf, _ := p.t.buffered() // an error shows again at the next read
-	width := len(p.prevText)
-	if len(buf) < 4*(width+2) || chars.IndexLineEnd(buf) != width {
+	if p.notation != hexadecimal || len(p.radixes) != 1 || p.starLine > 0 || p.advances < 2 || len(p.t.Buffered()) < 4*len(p.prevText) {
 		return Chunk{}
 	}
 	layout, ok := layoutOf(p.prevText, p.prev)
-	offset, err := parseOffset(p.prev.offset, p.radixes[0])
+	offset, err := strconv.ParseInt(p.prev.offset, p.radixes[0], 64)
 	if !ok || err != nil {
 		return Chunk{}
 	}
-	end := buf[width : width+1]
-	if string(buf[width:width+2]) == "\r\n" {
-		end = buf[width : width+2]
-	}
-	data, rows, step := p.buf[:0], 0, width+len(end)
-	for rest := buf; len(rest) > step && len(data) < chunkSize; rest = rest[step:] {
-		offset += int64(size)
-		more, ok := layout.appendRow(data, rest[:width], offset, p.radixes[0])
-		if !ok || rest[step-1] != end[len(end)-1] || bytes.IndexByte(rest[:width], end[0]) >= 0 || rest[width] != end[0] {
-			break
+	c, size := Chunk{Data: p.buf[:0], Line: p.t.line() + 1}, len(p.prev.data)
+	p.t.TakeWhile(func(line []byte) bool {
+		if len(line) != len(layout.line) || len(c.Data) >= chunkSize {
+			return false
 		}
-		data = more
-		rows++
+		offset += int64(size)
+		more, ok := layout.appendRow(c.Data, line, offset, p.radixes[0])
+		if ok {
+			c.Data = more
+		}
+		return ok
+	})
+	if len(c.Data) > 0 {
+		p.prev.offset, p.prev.data = string(p.t.Last.Text[layout.offsetAt:][:layout.digits]), bytes.Clone(c.Data[len(c.Data)-size:])
+		p.buf, p.prevLine = c.Data, p.t.line()
 	}
-	if rows == 0 {
-		return Chunk{}
-	}
-	c := Chunk{Data: data, Line: p.t.line + 1}
-	last := buf[(rows-1)*step:]
-	p.prev.offset, p.prev.data = string(last[layout.offsetAt:][:layout.digits]), bytes.Clone(data[len(data)-size:])
-	p.t.discardLine(rows*step, end[len(end)-1])
-	p.t.line += rows - 1
-	p.buf, p.prevLine = data, p.t.line
 	return c
 }

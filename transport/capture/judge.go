@@ -165,6 +165,7 @@ type oddities struct {
 }
 
 func findOddities(b []byte, whole bool) oddities {
+	const escape, dosEOF = 0x1B, 0x1A
 	var o oddities
 	for i := 0; i < len(b) && (whole || utf8.FullRune(b[i:]) || i == 0); {
 		r, n := utf8.DecodeRune(b[i:])

@@ -26,14 +26,14 @@ func (s *sample) learnLog(want format) *logs.Model {
 
 func (s *sample) planPattern(want format, cfg Config) verdict {
 	return verdict{layout: logLayout, name: "log", confidence: likely, build: func(t *text) parser {
-		return &logParser{r: want.pattern.NewReader(t.r, s.body, want.logOptions()), t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
+		return &logParser{r: want.pattern.NewReader(t.Cutter, s.body, want.logOptions()), t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
 	}}
 }
 
 func (s *sample) planLog(m *logs.Model, want format, cfg Config) verdict {
 	v := verdict{layout: logLayout, name: "log", isDump: m.HasOffsets, directed: m.Traced || m.Directed, streams: m.Directed, inHex: m.Base == 16, err: fromLog(m.Refusal, true)}
 	v.build = func(t *text) parser {
-		return &logParser{r: m.NewReader(t.r, s.live), guessing: true, t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
+		return &logParser{r: m.NewReader(t.Cutter, s.live), guessing: true, t: t, idleGap: cfg.IdleGap, last: map[string]time.Duration{}}
 	}
 	if m.Plain || !m.Found {
 		v.name = cmp.Or(want.notation, map[int]notation{16: hexadecimal, 10: decimal, 8: octal}[m.Base]).String()

@@ -1,6 +1,8 @@
 package capture
 
 import (
+	"bytes"
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -137,10 +139,10 @@ func (p *tableParser) readHeader(line string) (Chunk, error) {
 	var ok bool
 	p.cols, ok = parseHeader(line)
 	if !ok {
-		return Chunk{}, errorAt(p.t.line, `no Saleae header: expected a time column, and one named "Value" or "data"`)
+		return Chunk{}, p.t.errorf(`no Saleae header: expected a time column, and one named "Value" or "data"`)
 	}
 	if p.cols.signals {
-		return Chunk{}, errorAt(p.t.line, `no column is named "Value" or "data": export the results of an Async Serial analyser`)
+		return Chunk{}, p.t.errorf(`no column is named "Value" or "data": export the results of an Async Serial analyser`)
 	}
 	p.header = line
 	for _, l := range p.streams {
@@ -151,17 +153,10 @@ func (p *tableParser) readHeader(line string) (Chunk, error) {
 
 // completeRow joins a row whose value is a line end between quotes.
 func (p *tableParser) completeRow(line string) (string, error) {
-	n := len(line)
-	if n < 2 || line[n-1] != '"' || line[n-2] != p.cols.delimiter || strings.Count(line, `"`)%2 == 0 || p.t.ended == 0 {
+	if !strings.HasSuffix(line, string(p.cols.delimiter)+`"`) || strings.Count(line, `"`)%2 == 0 || !bytes.HasPrefix(p.t.Await(), []byte(`"`)) {
 		return line, nil
 	}
-	end, crlfs := p.t.ended, p.t.crlfs
-	if p.t.ahead(1); p.t.ended != end || p.t.crlfs != crlfs {
-		end = '\n'
-	}
-	if p.t.peek() != '"' {
-		return line, nil
-	}
+	end := p.t.Last.End
 	rest, err := p.t.readLine()
 	return line + string(end) + rest, err
 }
@@ -178,7 +173,7 @@ func (p *tableParser) cell(i int) string {
 }
 
 func (p *tableParser) row() (Chunk, error) {
-	cols, line := &p.cols, p.t.line
+	cols, line := &p.cols, p.t.line()
 	if len(p.cells) == cols.count+1 && p.cell(cols.value)+p.cell(cols.value+1) == "" && p.cell(cols.time) != "" {
 		p.cells = slices.Replace(p.cells, cols.value, cols.value+2, string(cols.delimiter)) // unquoted
 	}
@@ -224,7 +219,7 @@ func (p *tableParser) valueAndFault() (value string, fault Fault, err error) {
 		case "error", "true", "1", "yes":
 			fault |= 1 << i
 		default:
-			return "", 0, errorAt(p.t.line, fmt.Sprintf(`%.24q is in a column that should be empty or say "Error"`, cell))
+			return "", 0, p.t.errorf(`%.24q is in a column that should be empty or say "Error"`, cell)
 		}
 	}
 	if strings.Contains(remark, "parity") {
@@ -235,9 +230,9 @@ func (p *tableParser) valueAndFault() (value string, fault Fault, err error) {
 	}
 	switch {
 	case value == "" && fault == 0:
-		err = errorAt(p.t.line, "the row has no value: export in hex, since ASCII drops some bytes")
-	case len(value) == 3 && value[:2] == "0x" && p.t.ended == 0:
-		err = errorAt(p.t.line, fmt.Sprintf("the file ends in the middle of %q", value))
+		err = p.t.errorf("the row has no value: export in hex, since ASCII drops some bytes")
+	case len(value) == 3 && value[:2] == "0x" && p.t.Last.End == 0:
+		err = p.t.errorf("the file ends in the middle of %q", value)
 	}
 	return value, fault, err
 }
@@ -252,10 +247,7 @@ func (p *tableParser) parseTime(c *Chunk) (float64, error) {
 	}
 	for _, layout := range timeLayouts {
 		if at, err := time.Parse(layout, strings.Replace(cell, " ", "T", 1)); err == nil {
-			c.Time = at
-			if p.first.IsZero() {
-				p.first = at
-			}
+			c.Time, p.first = at, cmp.Or(p.first, at)
 			return at.Sub(p.first).Seconds(), nil
 		}
 	}

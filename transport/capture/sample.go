@@ -57,7 +57,7 @@ func newSample(body []byte, whole bool) *sample {
 // dropUnfinished removes the end of a head that may read differently once the
 // rest has come: its last line or, if that could be all the data, its last word.
 func dropUnfinished(body []byte) []byte {
-	body = body[:min(len(body), maxLine)]
+	body = body[:min(len(body), chars.MaxLine)]
 	start := bytes.LastIndexAny(body, "\r\n") + 1
 	last := body[start:]
 	if start > headSize/2 {

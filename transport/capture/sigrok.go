@@ -1,7 +1,6 @@
 package capture
 
 import (
-	"fmt"
 	"strconv"
 	"strings"
 
@@ -88,13 +87,13 @@ func (p *sigrokParser) next() (Chunk, error) {
 	}
 	a, ok := parseAnnotation(line)
 	if !ok {
-		return Chunk{}, errorAt(p.t.line, fmt.Sprintf(`%.40q is not an annotation such as "uart-1: 94"`, line))
+		return Chunk{}, p.t.errorf(`%.40q is not an annotation such as "uart-1: 94"`, line)
 	}
 	if name, instance, _ := strings.Cut(a.decoder, "-"); !strings.EqualFold(name, "uart") || instance != "" && !chars.AllDigits(instance, 10) {
 		if otherDecoder().MatchString(a.decoder) && !chars.AllDigits(a.text, 16) {
 			return Chunk{}, nil
 		}
-		return Chunk{}, errorAt(p.t.line, fmt.Sprintf("%.24q is not the UART decoder: select its output with -A uart", a.decoder))
+		return Chunk{}, p.t.errorf("%.24q is not the UART decoder: select its output with -A uart", a.decoder)
 	}
 	if strings.Contains(a.class, "bit") || strings.Contains(a.class, "packet") {
 		return Chunk{}, nil
@@ -112,7 +111,7 @@ func (p *sigrokParser) next() (Chunk, error) {
 	case "Break condition":
 		fault = Break
 	case "":
-		return Chunk{}, errorAt(p.t.line, "the annotation has no value")
+		return Chunk{}, p.t.errorf("the annotation has no value")
 	case "0", "1":
 		if p.survey || p.notation == hexadecimal || p.notation == octal || p.notation == binary {
 			return Chunk{}, nil
@@ -153,7 +152,7 @@ func (p *sigrokParser) streamOf(a annotation) string {
 
 func (p *sigrokParser) emit(a annotation, fault Fault) (Chunk, error) {
 	if p.notation == hexadecimal && len(a.text) == 1 {
-		return Chunk{}, errorAt(p.t.line, fmt.Sprintf("%q is not two hex digits", a.text))
+		return Chunk{}, p.t.errorf("%q is not two hex digits", a.text)
 	}
 	c, l, err := p.chunk(p.streamOf(a), a.text)
 	c.Fault = fault

@@ -3,7 +3,6 @@ package capture
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"io"
 	"strconv"
 	"strings"
@@ -58,9 +57,9 @@ func (s *sample) hexlified(first int) bool {
 func planSource(language string, hexlified bool) verdict {
 	return verdict{name: cmp.Or(language, "c"), build: func(t *text) parser {
 		if language == "python" {
-			return &sourceParser{t: t, opener: '[', closer: ']', prev: ';', hexlified: hexlified}
+			return &sourceParser{scanner: scanner{t: t}, opener: '[', closer: ']', prev: ';', hexlified: hexlified}
 		}
-		return &sourceParser{t: t, opener: '{', closer: '}', prev: ';'}
+		return &sourceParser{scanner: scanner{t: t}, opener: '{', closer: '}', prev: ';'}
 	}}
 }
 
@@ -77,7 +76,7 @@ const (
 // A sourceParser reads the bytes in the lists and strings of C or Python, and
 // passes over the declarations around them.
 type sourceParser struct {
-	t              *text
+	scanner
 	opener, closer byte // of a list
 	hexlified      bool // bytes literals hold hex
 
@@ -85,8 +84,7 @@ type sourceParser struct {
 	found    bool
 	prev     byte   // the kind of the last token
 	name     string // the last name
-	word     []byte
-	depth    int // of lists
+	depth    int    // of lists
 	listLine int
 	blocks   int  // openers that did not start a list
 	nested   int  // parentheses and the like
@@ -96,8 +94,8 @@ type sourceParser struct {
 
 func (p *sourceParser) next() (Chunk, error) {
 	p.chunk.Data = p.chunk.Data[:0]
-	for len(p.chunk.Data) == 0 || len(p.chunk.Data) < chunkSize && p.t.ended == 0 {
-		b, err := p.t.readByte()
+	for len(p.chunk.Data) == 0 || len(p.chunk.Data) < chunkSize && p.rest != "" {
+		b, err := p.readByte()
 		switch {
 		case err != nil:
 			err = p.finish(err)
@@ -118,30 +116,30 @@ func (p *sourceParser) finish(err error) error {
 	case !errors.Is(err, io.EOF):
 		return err
 	case p.str.quote != "":
-		return errorAt(p.t.line, "the string is not closed")
+		return p.t.errorf("the string is not closed")
 	case p.depth > 0:
-		return errorAt(p.t.line, fmt.Sprintf("the list that starts on line %d has no closing %c", p.listLine, p.closer))
+		return p.t.errorf("the list that starts on line %d has no closing %c", p.listLine, p.closer)
 	case !p.found && p.prev != ';':
-		return errorAt(p.t.line, "found no array or bytes literal")
+		return p.t.errorf("found no array or bytes literal")
 	}
 	return err
 }
 
 func (p *sourceParser) put(b ...byte) {
 	if len(p.chunk.Data) == 0 {
-		p.chunk.Line = p.t.line
+		p.chunk.Line = p.t.line()
 	}
 	p.chunk.Data, p.found = append(p.chunk.Data, b...), true
 }
 
 func (p *sourceParser) token(b byte) error {
-	if b == ' ' || b == '\t' || b == '\n' || b == '\\' && p.t.peek() == 0 {
+	if b == ' ' || b == '\t' || b == '\n' || b == '\\' && p.peek() == 0 {
 		return nil
 	}
 	if b == '#' && p.depth > 0 && p.opener == '{' {
-		return errorAt(p.t.line, "a preprocessor line inside an array leaves its bytes unknown")
+		return p.t.errorf("a preprocessor line inside an array leaves its bytes unknown")
 	}
-	if is, err := p.t.skipComment(b); is {
+	if is, err := p.skipComment(b); is {
 		return err
 	}
 	if p.maybe && (chars.Digit(b) < 10 || b == '\'' || b == '-' || b == '(' || b == p.opener) {
@@ -157,26 +155,23 @@ func (p *sourceParser) token(b byte) error {
 		p.prev = b
 		return err
 	}
-	for p.word = append(p.word[:0], b); chars.IsWord(p.t.peek()) && len(p.word) < 256; p.t.discard(1) {
-		p.word = append(p.word, p.t.peek())
-	}
+	word := p.word(b)
 	if chars.Digit(b) < 10 {
-		err := p.number(string(p.word))
+		err := p.number(word)
 		p.prev = numberToken
 		return err
 	}
-	name := string(p.word)
-	if q := p.t.peek(); (q == '"' || q == '\'') && len(name) <= 2 {
-		p.t.discard(1)
-		return p.openString(q, strings.ToLower(name))
+	if q := p.peek(); (q == '"' || q == '\'') && len(word) <= 2 {
+		p.rest = p.rest[1:]
+		return p.openString(q, strings.ToLower(word))
 	}
 	if p.depth > 0 && p.nested == 0 { // in parentheses it is a cast
-		return errorAt(p.t.line, fmt.Sprintf("%.24q is not a number: replace names with their values", name))
+		return p.t.errorf("%.24q is not a number: replace names with their values", word)
 	}
-	if m := wiresharkArray().FindStringSubmatch(name); m != nil {
+	if m := wiresharkArray().FindStringSubmatch(word); m != nil {
 		p.chunk.Stream = map[string]string{"0": "tx", "1": "rx"}[m[1]]
 	}
-	p.prev, p.name = nameToken, name
+	p.prev, p.name = nameToken, word
 	return nil
 }
 
@@ -185,7 +180,7 @@ var wiresharkArray = chars.Pattern(`^peer([01])_\d+$`)
 
 func (p *sourceParser) openList() {
 	if p.depth++; p.depth == 1 {
-		p.listLine, p.nested = p.t.line, 0
+		p.listLine, p.nested = p.t.line(), 0
 	}
 }
 
@@ -204,12 +199,12 @@ func (p *sourceParser) punctuation(b byte) error {
 	case b == '(' || b == '<' && !inList:
 		p.nested++
 	case b == ')' && inList && p.prev != nameToken && p.prev != numberToken:
-		return errorAt(p.t.line, fmt.Sprintf("unexpected %q", b))
+		return p.t.errorf("unexpected %q", b)
 	case b == ')' || b == '>' && !inList:
 		p.nested = max(0, p.nested-1)
 	case b == ',' || b == '-' && p.prev != numberToken && p.prev != '-':
 	case inList || b == p.closer || b == '\\':
-		return errorAt(p.t.line, fmt.Sprintf("unexpected %q", b))
+		return p.t.errorf("unexpected %q", b)
 	}
 	return nil
 }
@@ -217,17 +212,17 @@ func (p *sourceParser) punctuation(b byte) error {
 func (p *sourceParser) number(word string) error {
 	if p.depth == 0 {
 		// Sizes and lengths are no data; these places suggest a lost bracket.
-		if p.prev == p.closer || p.prev == '*' && p.opener == '[' || p.nested == 0 && (p.prev == ',' || p.t.peek() == ',') {
-			return errorAt(p.t.line, fmt.Sprintf("%.24q is outside any list", word))
+		if p.prev == p.closer || p.prev == '*' && p.opener == '[' || p.nested == 0 && (p.prev == ',' || p.peek() == ',') {
+			return p.t.errorf("%.24q is outside any list", word)
 		}
 		return nil
 	}
 	if p.prev == numberToken {
-		return errorAt(p.t.line, fmt.Sprintf("no comma before %.24q", word))
+		return p.t.errorf("no comma before %.24q", word)
 	}
 	v, err := strconv.ParseUint(strings.TrimRight(strings.TrimSuffix(word, "u8"), "uUlL"), 0, 8)
 	if err != nil || p.prev == '-' && v > 128 {
-		return errorAt(p.t.line, fmt.Sprintf("%.24q is not a byte", word))
+		return p.t.errorf("%.24q is not a byte", word)
 	}
 	if p.prev == '-' {
 		v = -v

@@ -24,11 +24,11 @@ func (p *sourceParser) openString(quote byte, prefix string) error {
 		s.hex = s.hex || p.hexlified && strings.Contains(prefix, "b")
 	}
 	s.quote, s.raw = string(quote), strings.Contains(prefix, "r")
-	if p.t.skip(s.quote + s.quote) {
+	if p.skip(s.quote + s.quote) {
 		s.quote = strings.Repeat(s.quote, 3)
 	}
 	if p.depth > 0 && p.opener == '[' && !strings.Contains(prefix, "b") {
-		return errorAt(p.t.line, "a list of strings is not a list of bytes")
+		return p.t.errorf("a list of strings is not a list of bytes")
 	}
 	s.data = s.data || s.hex || p.depth > 0 || strings.Contains(prefix, "b")
 	p.prev = stringToken
@@ -38,20 +38,20 @@ func (p *sourceParser) openString(quote byte, prefix string) error {
 func (p *sourceParser) inString(b byte) error {
 	s := &p.str
 	switch {
-	case b == s.quote[0] && p.t.skip(s.quote[1:]):
+	case b == s.quote[0] && p.skip(s.quote[1:]):
 		s.quote = ""
 		if len(s.nibble) > 0 {
-			return errorAt(p.t.line, "the string has an odd number of hex digits")
+			return p.t.errorf("the string has an odd number of hex digits")
 		}
 		return nil
 	case b == '\n' && len(s.quote) == 1:
-		return errorAt(p.t.line, "the string is not closed")
+		return p.t.errorf("the string is not closed")
 	case s.hex:
 		return p.hexDigit(b)
 	case b == '\\' && !s.raw:
 		return p.escape()
 	case b > '~' && s.data:
-		return errorAt(p.t.line, `a character that is not ASCII has no single byte value: write it with \x`)
+		return p.t.errorf(`a character that is not ASCII has no single byte value: write it with \x`)
 	}
 	return p.stringByte(b)
 }
@@ -62,7 +62,7 @@ func (p *sourceParser) stringByte(b byte) error {
 		p.put(append(s.held, b)...)
 		s.held = s.held[:0]
 	case len(s.held) == maxWord:
-		return errorAt(p.t.line, fmt.Sprintf("a string of over %d characters has no escapes and no b before it, so may not be data", maxWord))
+		return p.t.errorf("a string of over %d characters has no escapes and no b before it, so may not be data", maxWord)
 	default:
 		s.held = append(s.held, b)
 	}
@@ -73,13 +73,13 @@ func (p *sourceParser) hexDigit(b byte) error {
 	s := &p.str
 	if chars.Digit(b) == 16 {
 		if p.hexlified {
-			if len(s.nibble) == 0 && (strings.IndexByte(" :,-", b) >= 0 || b == '\\' && (p.t.skip("r") || p.t.skip("n"))) {
+			if len(s.nibble) == 0 && (strings.IndexByte(" :,-", b) >= 0 || b == '\\' && (p.skip("r") || p.skip("n"))) {
 				return nil
 			}
-			return errorAt(p.t.line, fmt.Sprintf("%q is not a hex digit", b), choice{"python", "if the literals are the bytes themselves"})
+			return errorAt(p.t.line(), fmt.Sprintf("%q is not a hex digit", b), choice{"python", "if the literals are the bytes themselves"})
 		}
 		if len(s.nibble) > 0 || b != ' ' && b != '\n' && b != '\t' {
-			return errorAt(p.t.line, fmt.Sprintf("%q is not a hex digit", b))
+			return p.t.errorf("%q is not a hex digit", b)
 		}
 		return nil
 	}
@@ -91,34 +91,20 @@ func (p *sourceParser) hexDigit(b byte) error {
 	return nil
 }
 
-// escape reads what follows a backslash. \x takes two digits at most, as in
-// Python: in C a third would make a value that is no byte.
+// escape reads what follows a backslash. Only C allows \x with one digit.
 func (p *sourceParser) escape() error {
-	base, most := 8, 3
-	if p.t.skip("x") {
-		base, most = 16, 2
-	}
-	v, n := 0, 0
-	for ; n < most && chars.Digit(p.t.peek()) < base; n++ {
-		v = v*base + chars.Digit(p.t.peek())
-		p.t.discard(1)
-	}
+	first := p.peek()
+	isNumber := first == 'x' || chars.Digit(first) < 8
+	b, size, ok := chars.Escape(p.rest)
+	p.rest = p.rest[size:]
 	switch {
-	case base == 16 && (n == 0 || n == 1 && p.opener == '[') || v > 255:
-		return errorAt(p.t.line, "an escape is not a byte")
-	case n > 0:
-		p.str.data = true
-		return p.stringByte(byte(v))
-	}
-	b, err := p.t.readByte()
-	if err != nil {
-		return p.finish(err)
-	}
-	if c, ok := chars.Unescape(b); ok {
-		return p.stringByte(c)
-	}
-	if b != '\n' && p.str.data {
-		return errorAt(p.t.line, fmt.Sprintf(`unknown escape %q`, []byte{'\\', b}))
+	case isNumber && !ok, first == 'x' && size < len("x94") && p.opener == '[':
+		return p.t.errorf("an escape is not a byte")
+	case ok:
+		p.str.data = p.str.data || isNumber
+		return p.stringByte(b)
+	case first != 0 && p.str.data:
+		return p.t.errorf("unknown escape %q", []byte{'\\', first})
 	}
 	return nil
 }

@@ -3,8 +3,8 @@
 package chars
 
 import (
-	"bytes"
 	"regexp"
+	"strconv"
 	"strings"
 	"sync"
 )
@@ -74,31 +74,22 @@ func Unescape(b byte) (byte, bool) {
 	return "\x00\a\b\t\n\v\f\r\\'\"?"[i], true
 }
 
-// IndexLineEnd returns the index of the first CR or LF, or -1.
-func IndexLineEnd(b []byte) int {
-	// Looking far ahead for a line feed would be slow in a file that has only CRs.
-	for from := 0; from < len(b); from += 256 {
-		window := b[from:min(from+256, len(b))]
-		lf := bytes.IndexByte(window, '\n')
-		if lf >= 0 {
-			window = window[:lf]
-		}
-		if cr := bytes.IndexByte(window, '\r'); cr >= 0 {
-			return from + cr
-		}
-		if lf >= 0 {
-			return from + lf
-		}
+// Escape reads the start of s, which follows a backslash in a string. \x takes two
+// digits at most, as in Python: in C a third would make a value that is no byte.
+func Escape(s string) (b byte, size int, ok bool) {
+	if s == "" {
+		return 0, 0, false
 	}
-	return -1
-}
-
-// Lookalikes pairs the characters that web pages and word processors put in place of
-// plain ones with those, or with nothing.
-var Lookalikes = []string{
-	"\u00a0", " ", "\u202f", " ", "\u2009", " ", "\u3000", " ",
-	"\u2013", "-", "\u2011", "-", "\u2212", "-",
-	"\ufeff", "", "\u200b", "",
+	start, base := 0, 8
+	if s[0] == 'x' {
+		start, base = 1, 16
+	}
+	if size = start + CountDigits(s[start:min(len(s), 3)], base); size > 0 {
+		v, err := strconv.ParseUint(s[start:size], base, 8)
+		return byte(v), size, err == nil
+	}
+	b, ok = Unescape(s[0])
+	return b, 1, ok
 }
 
 // LostCell starts a row of a spreadsheet whose first cell was lost, as in "#DIV/0!,0x94".

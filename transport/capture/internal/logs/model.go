@@ -79,12 +79,13 @@ func Learn(sample []byte, want Options) *Model {
 
 // parseAll parses the sample's lines. Of a long line, its start is enough.
 func (m *Model) parseAll(sample []byte) (lines []*line) {
-	for pieces := newCutter(bytes.NewReader(sample)); ; {
+	pieces := cutter{Cutter: chars.NewCutter(bytes.NewReader(sample))}
+	for {
 		p, err := pieces.next(nil)
 		if err != nil {
 			return lines
 		}
-		if !p.continued {
+		if !p.Continued {
 			l := m.parsePiece(p, nil)
 			pieces.follow(l)
 			lines = append(lines, l)
@@ -96,21 +97,21 @@ func (m *Model) parseAll(sample []byte) (lines []*line) {
 }
 
 // parsePiece takes a comment and a shell's prompt for lines without tokens.
-func (m *Model) parsePiece(p piece, tokens []token) *line {
-	text := p.tidy()
+func (m *Model) parsePiece(p chars.Piece, tokens []token) *line {
+	text := p.Tidy()
 	switch {
 	case chars.IsFiller(text):
-		return &line{lexer: lexer{text: text}, number: p.number}
+		return &line{lexer: lexer{text: text}, number: p.Number}
 	case IsPrompt(text):
-		return &line{lexer: lexer{text: text}, number: p.number, role: textLine}
+		return &line{lexer: lexer{text: text}, number: p.Number, role: textLine}
 	}
 	l := m.parse(text, tokens)
 	if at, second, found := l.secondHalf(); found {
 		l = m.parse(text[:at], nil)
 		l.other = m.parse(second, nil)
-		l.other.number = p.number
+		l.other.number = p.Number
 	}
-	l.number = p.number
+	l.number = p.Number
 	return l
 }
 

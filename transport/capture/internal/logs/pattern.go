@@ -95,7 +95,7 @@ type PatternReader struct {
 	tally
 	pattern *Pattern
 	m       *Model // for the notation alone
-	pieces  *cutter
+	pieces  *chars.Cutter
 	clock   clock
 	pending []match
 	run     Run
@@ -103,14 +103,14 @@ type PatternReader struct {
 
 // NewReader reads a log from its start. Of the options only the notation counts, and the
 // sample only settles the order of the numbers in a date.
-func (p *Pattern) NewReader(log io.Reader, sample []byte, want Options) *PatternReader {
+func (p *Pattern) NewReader(log *chars.Cutter, sample []byte, want Options) *PatternReader {
 	var times []*line
-	for pieces := newCutter(bytes.NewReader(sample)); ; {
-		piece, err := pieces.next(nil)
+	for pieces := chars.NewCutter(bytes.NewReader(sample)); ; {
+		piece, err := pieces.Cut(nil)
 		if err != nil {
 			break
 		}
-		matches, _ := p.matches(piece.tidy())
+		matches, _ := p.matches(piece.Tidy())
 		for _, m := range matches {
 			times = append(times, m.timeLine())
 		}
@@ -118,7 +118,7 @@ func (p *Pattern) NewReader(log io.Reader, sample []byte, want Options) *Pattern
 	calendar := learnCalendar(times)
 	calendar.untimed = false
 	m := &Model{Base: cmp.Or(want.Base, 16), want: Options{Words: want.Words, AllData: true}}
-	return &PatternReader{pattern: p, m: m, pieces: newCutter(log), clock: clock{calendar: calendar}}
+	return &PatternReader{pattern: p, m: m, pieces: log, clock: clock{calendar: calendar}}
 }
 
 // Next returns the next bytes.
@@ -139,19 +139,19 @@ func (r *PatternReader) Next() (Run, error) {
 }
 
 func (r *PatternReader) readLine() error {
-	p, err := r.pieces.next(nil)
+	p, err := r.pieces.Cut(nil)
 	if err != nil {
 		return err
 	}
-	if r.run.Line = p.number; p.unfinished {
-		return errorAt(p.number, fmt.Sprintf("the line is longer than %d bytes", maxPiece))
+	if r.run.Line = p.Number; p.Unfinished {
+		return errorAt(p.Number, fmt.Sprintf("the line is longer than %d bytes", chars.MaxLine))
 	}
 	var rest string
-	if r.pending, rest = r.pattern.matches(p.tidy()); chars.IsFiller(rest) {
+	if r.pending, rest = r.pattern.matches(p.Tidy()); chars.IsFiller(rest) {
 		return nil
 	}
 	if unread := (syntax{}).parse(rest, nil).looksLikeBytes(); unread || len(r.pending) == 0 {
-		r.skip(p.number, unread)
+		r.skip(p.Number, unread)
 	}
 	return nil
 }

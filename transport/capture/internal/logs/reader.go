@@ -58,7 +58,7 @@ type Reader struct {
 	tally
 	m      *Model
 	pieces *cutter
-	enough func(piece) bool // nil unless bytes should not wait for the end of their line
+	enough func(chars.Piece) bool // nil unless bytes should not wait for the end of their line
 	sorter sorter
 	clock  clock
 
@@ -78,8 +78,8 @@ type row struct {
 }
 
 // NewReader reads a log from its start. If it is live, bytes are given out as they come.
-func (m *Model) NewReader(log io.Reader, live bool) *Reader {
-	r := &Reader{m: m, pieces: newCutter(log), sorter: sorter{m: m}, clock: clock{calendar: m.calendar}, rows: map[string]row{}}
+func (m *Model) NewReader(log *chars.Cutter, live bool) *Reader {
+	r := &Reader{m: m, pieces: &cutter{Cutter: log}, sorter: sorter{m: m}, clock: clock{calendar: m.calendar}, rows: map[string]row{}}
 	if live {
 		r.enough = r.isEnough
 	}
@@ -91,32 +91,31 @@ func (r *Reader) Next() (Run, error) {
 	r.run.Data = r.run.Data[:0]
 	var err error
 	for len(r.run.Data) == 0 && err == nil {
-		var p piece
+		var p chars.Piece
 		if r.other != nil {
 			err = r.readLine(r.other)
 		} else if p, err = r.pieces.next(r.enough); err == nil && !r.readPlain(p) {
 			err = r.read(p)
 		}
 	}
-	return r.run, r.end(err, r.pieces.last.number)
+	return r.run, r.end(err, r.pieces.Last.Number)
 }
 
 // readPlain takes a piece of nothing but hex round the model, which is much slower, and
 // with it the like lines that have arrived.
-func (r *Reader) readPlain(p piece) (ok bool) {
+func (r *Reader) readPlain(p chars.Piece) (ok bool) {
 	const enough = 16 << 10
 	if !r.plain {
 		return false
 	}
-	r.run.Line = p.number
-	r.run.Data, ok = appendPlain(r.run.Data, p.text)
-	for more := ok; more && len(r.run.Data) < enough; {
-		buf := r.pieces.buffered()
-		end := chars.IndexLineEnd(buf)
-		if r.run.Data, more = appendPlain(r.run.Data, buf[:max(end, 0)]); more {
-			r.pieces.take(buf, end, true)
+	r.run.Line = p.Number
+	r.run.Data, ok = appendPlain(r.run.Data, p.Text)
+	r.pieces.TakeWhile(func(line []byte) (more bool) {
+		if ok && len(r.run.Data) < enough {
+			r.run.Data, more = appendPlain(r.run.Data, line)
 		}
-	}
+		return more
+	})
 	return ok
 }
 
@@ -135,26 +134,26 @@ func (m *Model) continuesPlainly(l *line) bool {
 }
 
 // isEnough reports whether the start of a line is bytes, whatever may follow.
-func (r *Reader) isEnough(start piece) bool {
-	if r.m.hasSuffix || r.m.quoted || start.continued && r.before != dataLine {
+func (r *Reader) isEnough(start chars.Piece) bool {
+	if r.m.hasSuffix || r.m.quoted || start.Continued && r.before != dataLine {
 		return false
 	}
 	l := r.m.parsePiece(start, nil)
-	if start.continued {
+	if start.Continued {
 		return l.from == 0 && l.to == len(l.tokens) && l.end == len(l.text)
 	}
 	return r.m.read(l, r.before) == nil && l.isData() && l.isLong() && l.to == len(l.tokens) && l.other == nil
 }
 
-func (r *Reader) read(p piece) error {
-	if p.continued {
+func (r *Reader) read(p chars.Piece) error {
+	if p.Continued {
 		return r.readMore(p)
 	}
 	l := r.m.parsePiece(p, r.tokens[:0])
 	r.tokens = l.tokens
 	r.pieces.follow(l)
-	if p.unfinished && r.m.quoted {
-		return errorAt(l.number, fmt.Sprintf("the line is longer than %d bytes", maxPiece))
+	if p.Unfinished && r.m.quoted {
+		return errorAt(l.number, fmt.Sprintf("the line is longer than %d bytes", chars.MaxLine))
 	}
 	return r.readLine(l)
 }
@@ -204,10 +203,10 @@ func (r *Reader) countSkipped(l *line) {
 }
 
 // readMore reads a later piece of a long line, which can only be more bytes.
-func (r *Reader) readMore(p piece) error {
+func (r *Reader) readMore(p chars.Piece) error {
 	s := r.m.syntax
 	s.noClocks = true
-	l := &line{lexer: s.lex(p.tidy(), r.tokens[:0]), number: p.number}
+	l := &line{lexer: s.lex(p.Tidy(), r.tokens[:0]), number: p.Number}
 	r.tokens = l.tokens
 	r.pieces.follow(l)
 	for l.at(l.to).isValue() {
@@ -215,7 +214,7 @@ func (r *Reader) readMore(p piece) error {
 	}
 	if r.before != dataLine {
 		if l.to >= 8 {
-			return errorAt(l.number, fmt.Sprintf("bytes follow over %d characters of other text", maxPiece))
+			return errorAt(l.number, fmt.Sprintf("bytes follow over %d characters of other text", chars.MaxLine))
 		}
 		return nil
 	}

@@ -227,18 +227,11 @@ func appendLiteral(data []byte, l *line) ([]byte, error) {
 
 // unquoteByte reads the first byte of a string's text.
 func unquoteByte(text string) (b byte, size int, ok bool) {
-	if text[0] != '\\' || len(text) == 1 {
-		return text[0], 1, text[0] <= '~' && text[0] != '\\'
+	if text[0] != '\\' {
+		return text[0], 1, text[0] <= '~'
 	}
-	if len(text) >= 4 && text[1] == 'x' && chars.AllDigits(text[2:4], 16) {
-		return byte(hexValue(text[2:4])), 4, true
-	}
-	if n := min(chars.CountDigits(text[1:], 8), 3); n > 0 {
-		v, err := strconv.ParseUint(text[1:1+n], 8, 8)
-		return byte(v), 1 + n, err == nil
-	}
-	b, ok = chars.Unescape(text[1])
-	return b, 2, ok
+	b, size, ok = chars.Escape(text[1:])
+	return b, 1 + size, ok && (text[1] != 'x' || size == len("x94"))
 }
 
 // appendPlain appends the bytes of a text that is nothing but pairs of digits, with
