@@ -14,7 +14,6 @@ import (
 )
 
 const (
-	maxStreams = 64
 	// A device that pauses inside a frame must not have the frame cut, so the
 	// default gap is that of a live serial link: this and four byte times.
 	analyserGap = 0.050
@@ -65,11 +64,8 @@ func (a *analyser) settled(t *text, want format, cfg Config, pairs notation) ana
 func (a *analyser) chunk(name, value string) (Chunk, *lane, error) {
 	l := a.streams[name]
 	if l == nil {
-		if len(a.streams) == maxStreams {
-			return Chunk{}, nil, a.t.errorf("more than %d streams", maxStreams)
-		}
 		l = &lane{byteTime: slowestByte}
-		a.streams[name] = l
+		a.streams[name] = l // the Reader ends a capture that has too many
 	}
 	c := Chunk{Line: a.t.line()}
 	if name != a.only {
@@ -86,9 +82,9 @@ func (a *analyser) chunk(name, value string) (Chunk, *lane, error) {
 	var err error
 	a.data[0], err = parseValue(value, a.notation)
 	if errors.Is(err, ErrAmbiguous) {
-		return Chunk{}, nil, &Error{Line: a.t.line(), Err: err, choices: either(decimal, hexadecimal, octal, ascii)}
+		return Chunk{}, nil, &Error{Line: c.Line, Err: err, choices: either(decimal, hexadecimal, octal, ascii)}
 	} else if err != nil {
-		return Chunk{}, nil, &Error{Line: a.t.line(), Err: err}
+		return Chunk{}, nil, &Error{Line: c.Line, Err: err}
 	}
 	return c, l, nil
 }

@@ -92,6 +92,9 @@ func (f Fault) String() string {
 // take a line.
 const chunkSize = 32 << 10
 
+// maxStreams is the most that a capture may have.
+const maxStreams = 64
+
 // A parser reads one format. It may return a last chunk of data with an error.
 type parser interface {
 	next() (Chunk, error)

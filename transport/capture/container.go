@@ -107,9 +107,8 @@ func openPacked(r io.Reader, unpack func(io.Reader) (io.Reader, error), want for
 	reader, err := open(unpacked{content}, want, cfg, depth+1)
 	if refusal, ok := errors.AsType[*Error](err); ok {
 		// The raw format would read the compressed bytes.
-		refusal = &Error{Line: refusal.Line, Err: refusal.Err, InLog: refusal.InLog, choices: slices.Clone(refusal.choices)}
-		refusal.choices = slices.DeleteFunc(refusal.choices, func(c choice) bool { return c.Format == "raw" })
-		return nil, refusal
+		choices := slices.DeleteFunc(slices.Clone(refusal.choices), func(c choice) bool { return c.Format == "raw" })
+		return nil, &Error{Line: refusal.Line, Err: refusal.Err, InLog: refusal.InLog, choices: choices}
 	}
 	return reader, err
 }

@@ -2,6 +2,7 @@ package capture
 
 import (
 	"bytes"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -51,12 +52,14 @@ func (l *rowLayout) appendRow(data, line []byte, offset int64, radix int) ([]byt
 	for _, at := range l.fixed {
 		wrong |= uint16(line[at] ^ l.line[at])
 	}
-	for _, at := range l.pairs {
+	data = slices.Grow(data, len(l.pairs))
+	row := data[len(data):][:len(l.pairs)]
+	for i, at := range l.pairs {
 		v := chars.PairValue[0][line[at]] + chars.PairValue[1][line[at+1]]
 		wrong |= v >> 8
-		data = append(data, byte(v))
+		row[i] = byte(v)
 	}
-	return data, wrong == 0 && got == offset
+	return data[:len(data)+len(row)], wrong == 0 && got == offset
 }
 
 // readAlikeRows reads the rows that have arrived, for as long as each is laid out as

@@ -4,14 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"strings"
+
+	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 var (
 	// ErrAmbiguous matches an [Error] for input that has more than one reading.
-	ErrAmbiguous = errors.New("ambiguous input")
+	ErrAmbiguous = logs.ErrAmbiguous
 	// ErrUnread matches the [Error] that takes the place of io.EOF in a log that was
 	// read to its end, but for lines that might hold bytes.
-	ErrUnread = errors.New("it might hold bytes, and was not read")
+	ErrUnread = logs.ErrUnread
 	// ErrNoSampleRate is the error for an idle gap in a capture that counts in
 	// samples, without [Config.SampleRate].
 	ErrNoSampleRate = errors.New("sigrok counts in samples, so an idle gap needs the capture's sample rate")

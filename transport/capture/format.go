@@ -22,17 +22,9 @@ const (
 	words // groups of bytes, the low one printed last
 )
 
-// base is the radix of the notation's digits.
+// base is the radix of the notation's digits, or 0 if it is unsettled.
 func (n notation) base() int {
-	switch n {
-	case decimal:
-		return 10
-	case octal:
-		return 8
-	case binary:
-		return 2
-	}
-	return 16
+	return [...]int{hexadecimal: 16, decimal: 10, octal: 8, binary: 2, ascii: 16, words: 16}[n]
 }
 
 // String returns the value of Config.Format that selects n.

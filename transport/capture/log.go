@@ -3,18 +3,13 @@ package capture
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/framewire-go/framewire/transport/capture/internal/logs"
 )
 
 func (f format) logOptions() logs.Options {
-	options := logs.Options{Words: f.notation == words, AllData: f.layout == listLayout, Trusting: f.layout == logLayout}
-	if f.notation != unsettled {
-		options.Base = f.notation.base()
-	}
-	return options
+	return logs.Options{Base: f.notation.base(), Words: f.notation == words, AllData: f.layout == listLayout, Trusting: f.layout == logLayout}
 }
 
 // learnLog works out how the sample would be read as a log.
@@ -76,13 +71,7 @@ func fromLog(err error, guessing bool) error {
 	if !ok {
 		return err
 	}
-	e := &Error{Line: refusal.Line, Err: errors.New(refusal.Problem), InLog: guessing}
-	switch {
-	case refusal.Ambiguous:
-		e.Err = fmt.Errorf("%w: %s", ErrAmbiguous, refusal.Problem)
-	case refusal.Unread:
-		e.Err = fmt.Errorf("%w: %s", ErrUnread, refusal.Problem)
-	}
+	e := &Error{Line: refusal.Line, Err: refusal.Err, InLog: guessing}
 	for _, c := range refusal.Choices {
 		e.choices = append(e.choices, choice(c))
 	}

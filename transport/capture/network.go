@@ -3,6 +3,7 @@ package capture
 import (
 	"cmp"
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -26,6 +27,7 @@ const (
 // each TCP or UDP conversation.
 type network struct {
 	only          string // the one stream that is wanted, if any
+	idleGap       time.Duration
 	conversations map[ends]*conversation
 	// first is the server and the client's host of the first conversation with data.
 	// Its streams are plain "rx" and "tx", also when that client connects again.
@@ -59,10 +61,9 @@ type conversation struct {
 
 // A flow is one direction of a conversation.
 type flow struct {
-	name    string
-	last    time.Time // when it last gave bytes
-	ended   bool      // no frame goes on from those
-	idleGap time.Duration
+	name  string
+	last  time.Time // when it last gave bytes
+	ended bool      // no frame goes on from those
 	sequence
 }
 
@@ -85,50 +86,43 @@ const (
 )
 
 // add takes a packet. What it makes ready may point into the packet.
-func (n *network) add(f pcapng.Frame, idleGap time.Duration) {
+func (n *network) add(f pcapng.Frame) {
 	n.packets++
-	n.now, n.untimed = f.Time, f.Untimed
+	n.now, n.untimed, n.besideSerial = f.Time, f.Untimed, f.BesideSerial
 	packet, known := decodeLink(f.LinkType, f.Data)
 	if !known {
 		n.otherLink = cmp.Or(n.otherLink, f.LinkType)
-		n.passOver(fmt.Sprintf(otherLink, f.LinkType))
+		n.passedOver[fmt.Sprintf(otherLink, f.LinkType)]++
 		return
 	}
 	from, to, size, ok := addresses(packet)
 	if !ok {
-		n.passOver(noTransport)
+		n.passedOver[noTransport]++
 		return
 	}
 	if t, ok := packet.TransportLayer().(*layers.TCP); ok && len(t.Contents) >= minTCPHeader {
 		// The server is the end that does not open the connection.
 		key := ends{netip.AddrPortFrom(from, uint16(t.SrcPort)), netip.AddrPortFrom(to, uint16(t.DstPort)), true}
-		c, out, back := n.find(key, t.SYN && t.ACK || !t.SYN && isLikelyServer(key), idleGap)
+		c, out, back := n.find(key, t.SYN && t.ACK || !t.SYN && isLikelyServer(key))
 		n.segment(c, out, back, t, max(size-len(t.Contents), len(t.Payload)))
 		return
 	}
 	udp, ok := datagramOf(packet)
 	if !ok {
-		n.passOver(noTransport)
+		n.passedOver[noTransport]++
 		return
 	}
 	key := ends{netip.AddrPortFrom(from, uint16(udp.SrcPort)), netip.AddrPortFrom(to, uint16(udp.DstPort)), false}
 	if isHousekeeping(key) {
-		n.passOver(housekeeping)
+		n.passedOver[housekeeping]++
 		return
 	}
-	c, out, _ := n.find(key, isLikelyServer(key), idleGap)
+	c, out, _ := n.find(key, isLikelyServer(key))
 	n.give(c, out, udp.Payload)
 	out.ended = true
 	if int(udp.Length) > len(udp.Contents)+len(udp.Payload) {
 		n.reportMissing(c, out)
 	}
-}
-
-func (n *network) passOver(why string) {
-	if n.passedOver == nil {
-		n.passedOver = map[string]int{}
-	}
-	n.passedOver[why]++
 }
 
 // datagramOf returns a packet's UDP datagram. Of one that IPv4 has split it returns the
@@ -175,7 +169,7 @@ func isHousekeeping(e ends) bool {
 
 // find returns the conversation of a packet whose sender is first in key, with the
 // packet's own flow and the opposite one.
-func (n *network) find(key ends, fromServer bool, idleGap time.Duration) (c *conversation, out, back *flow) {
+func (n *network) find(key ends, fromServer bool) (c *conversation, out, back *flow) {
 	reversed := ends{key.server, key.client, key.tcp}
 	c = cmp.Or(n.conversations[key], n.conversations[reversed])
 	if c == nil {
@@ -184,7 +178,6 @@ func (n *network) find(key ends, fromServer bool, idleGap time.Duration) (c *con
 		if fromServer {
 			c.ends = reversed
 		}
-		c.toServer.idleGap, c.toClient.idleGap = idleGap, idleGap
 		n.conversations[c.ends] = c
 	}
 	c.lastPacket = n.packets
@@ -196,9 +189,6 @@ func (n *network) find(key ends, fromServer bool, idleGap time.Duration) (c *con
 
 // makeRoom forgets the older half of the conversations once there are too many.
 func (n *network) makeRoom() {
-	if n.conversations == nil {
-		n.conversations = map[ends]*conversation{}
-	}
 	if len(n.conversations) < maxConversations {
 		return
 	}
@@ -209,12 +199,7 @@ func (n *network) makeRoom() {
 }
 
 func (n *network) byAge() []*conversation {
-	var list []*conversation
-	for _, c := range n.conversations {
-		list = append(list, c)
-	}
-	slices.SortFunc(list, func(a, b *conversation) int { return a.lastPacket - b.lastPacket })
-	return list
+	return slices.SortedFunc(maps.Values(n.conversations), func(a, b *conversation) int { return a.lastPacket - b.lastPacket })
 }
 
 // flush gives out what still waits, at the end of the capture.
@@ -244,6 +229,9 @@ func (n *network) nothingFound() error {
 // nameStreams names a conversation's streams when it first has data. What the server
 // sends is "rx", as it is to a program that reads from a serial server.
 func (n *network) nameStreams(c *conversation) {
+	if c.toServer.name != "" {
+		return
+	}
 	first := cmp.Or(n.first, c)
 	again := first.closed && first.server == c.server && first.client.Addr() == c.client.Addr()
 	n.first = first
@@ -262,11 +250,8 @@ func (n *network) give(c *conversation, f *flow, data []byte) {
 	if len(data) == 0 {
 		return
 	}
-	gap := cmp.Or(f.idleGap, networkGap)
-	idle := gap > 0 && !f.last.IsZero() && n.now.Sub(f.last) >= gap && !f.recovering && !n.untimed
-	if f.name == "" {
-		n.nameStreams(c)
-	}
+	idle := n.idleGap > 0 && !f.last.IsZero() && n.now.Sub(f.last) >= n.idleGap && !f.recovering && !n.untimed
+	n.nameStreams(c)
 	n.queue(Chunk{Stream: f.name, Data: data, Gap: f.ended || idle})
 	f.last, f.ended = n.now, false
 	if n.untimed {
@@ -275,9 +260,7 @@ func (n *network) give(c *conversation, f *flow, data []byte) {
 }
 
 func (n *network) reportMissing(c *conversation, f *flow) {
-	if f.name == "" {
-		n.nameStreams(c)
-	}
+	n.nameStreams(c)
 	n.queue(Chunk{Stream: f.name, Gap: true, Fault: Missing})
 	f.ended = true
 }

@@ -12,19 +12,12 @@ import (
 	"github.com/framewire-go/framewire/transport/internal/pcapng"
 )
 
-// A packetSource reads a pcap or pcapng file.
-type packetSource interface {
-	NextFrame() (pcapng.Frame, error)
-	Info() pcapng.Info
-	HasSerial() bool
-}
-
 // A packetParser reads a recording of a serial line, or a capture of a network.
 type packetParser struct {
-	source  packetSource
-	idleGap time.Duration
-	first   time.Time
-	sides   [2]struct {
+	nextFrame func() (pcapng.Frame, error)
+	idleGap   time.Duration
+	first     time.Time
+	sides     [2]struct {
 		started, ended bool
 		last           time.Time // zero after a packet without a time
 	}
@@ -34,11 +27,11 @@ type packetParser struct {
 }
 
 func packetReader(r io.Reader, name string, cfg Config) *Reader {
-	p := &packetParser{source: &classicSource{file: r}, idleGap: cfg.IdleGap}
+	p := &packetParser{nextFrame: (&classicSource{file: r}).nextFrame, idleGap: cfg.IdleGap}
 	if name == "pcapng" {
-		p.source = pcapng.NewReader(r)
+		p.nextFrame = pcapng.NewReader(r).NextFrame
 	}
-	p.network.only = cfg.Stream
+	p.network = network{only: cfg.Stream, idleGap: cmp.Or(cfg.IdleGap, networkGap), conversations: map[ends]*conversation{}, passedOver: map[string]int{}}
 	return &Reader{format: name, parser: p}
 }
 
@@ -50,20 +43,18 @@ func (p *packetParser) next() (Chunk, error) {
 		if p.err != nil {
 			return Chunk{}, p.err
 		}
-		f, err := p.source.NextFrame()
-		if err == nil && pcapng.IsSerial(f.LinkType) {
+		f, err := p.nextFrame()
+		switch {
+		case err != nil:
+			p.network.flush()
+			if p.err = err; errors.Is(err, io.EOF) && !p.serial {
+				p.err = cmp.Or(p.network.nothingFound(), err)
+			}
+		case pcapng.IsSerial(f.LinkType):
 			p.serial = true
 			return p.recorded(f), nil
-		}
-		if err == nil {
-			p.network.besideSerial = p.source.HasSerial()
-			p.network.add(f, p.idleGap)
-		} else {
-			p.err = err
-			p.network.flush()
-		}
-		if errors.Is(err, io.EOF) && !p.serial {
-			p.err = cmp.Or(p.network.nothingFound(), err)
+		default:
+			p.network.add(f)
 		}
 	}
 }
@@ -85,7 +76,7 @@ func (p *packetParser) recorded(packet pcapng.Frame) Chunk {
 	}
 	c := Chunk{Stream: packet.Direction.String(), Data: packet.Data, Gap: side.started && side.ended}
 	if !packet.Untimed {
-		gap := cmp.Or(p.idleGap, p.source.Info().IdleGap)
+		gap := cmp.Or(p.idleGap, packet.IdleGap)
 		idle := gap > 0 && !packet.Held && !side.last.IsZero() && packet.Time.Sub(side.last) >= gap
 		c.Timed, c.Time, c.Gap = true, packet.Time, c.Gap || idle
 	}
@@ -103,11 +94,7 @@ type classicSource struct {
 	packets int
 }
 
-func (s *classicSource) Info() pcapng.Info { return pcapng.Info{} }
-
-func (s *classicSource) HasSerial() bool { return false }
-
-func (s *classicSource) NextFrame() (pcapng.Frame, error) {
+func (s *classicSource) nextFrame() (pcapng.Frame, error) {
 	if s.r == nil {
 		r, err := pcapgo.NewReader(s.file)
 		if err != nil {
@@ -130,7 +117,7 @@ func (s *classicSource) NextFrame() (pcapng.Frame, error) {
 		return pcapng.Frame{}, s.failure(err)
 	}
 	s.packets++
-	return pcapng.Frame{Packet: pcapng.Packet{Time: info.Timestamp.UTC(), Data: data}, LinkType: link, Size: uint32(info.Length)}, nil
+	return pcapng.Frame{Packet: pcapng.Packet{Time: info.Timestamp.UTC(), Data: data}, LinkType: link}, nil
 }
 
 func (s *classicSource) failure(err error) error {

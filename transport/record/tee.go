@@ -131,7 +131,7 @@ func (t *Tee) record(p pcapng.Packet, portErr error) error {
 	s, gap := &t.sides[p.Direction], t.w.Info().IdleGap
 	p.Held = gap > 0 && !s.stamp.IsZero() && p.Time.Sub(s.stamp) >= gap && s.silent < gap
 	s.stamp, s.silent = p.Time, 0
-	if err := t.w.Write(p); err != nil && !errors.Is(err, pcapng.ErrStopped) {
+	if err := t.w.Write(p); err != nil {
 		return err
 	}
 	return portErr

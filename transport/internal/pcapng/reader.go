@@ -58,8 +58,10 @@ func (r *Reader) Info() Info { return r.info }
 type Frame struct {
 	Packet
 	LinkType uint16
-	// Size is more than len(Data) if only the packet's start was saved.
-	Size uint32
+	// IdleGap is that of the packet's line, as in [Info].
+	IdleGap time.Duration
+	// BesideSerial reports that an interface that has been declared so far is a serial line.
+	BesideSerial bool
 	// Untimed reports a packet that was saved without a time. Time is then that of
 	// the last packet that had one.
 	Untimed bool
@@ -68,11 +70,6 @@ type Frame struct {
 // IsSerial reports whether a link type is one of those for private use, which
 // recordings of serial lines have.
 func IsSerial(link uint16) bool { return linkType <= link && link <= linkType+15 }
-
-// HasSerial reports whether an interface that has been declared so far is a serial line.
-func (r *Reader) HasSerial() bool {
-	return slices.ContainsFunc(r.lines, func(l line) bool { return IsSerial(l.linkType) })
-}
 
 // Next returns the next packet of a recording, whose Data is valid until the next
 // call. After the last whole packet it returns io.EOF, or an error that matches [ErrCut].
@@ -86,7 +83,7 @@ func (r *Reader) Next() (Packet, error) {
 }
 
 // NextFrame is Next for a file that may be a capture of a network.
-func (r *Reader) NextFrame() (Frame, error) {
+func (r *Reader) NextFrame() (f Frame, _ error) {
 	for r.err == nil {
 		var kind uint32
 		var body []byte
@@ -102,11 +99,9 @@ func (r *Reader) NextFrame() (Frame, error) {
 		case interfaceBlock:
 			r.err = r.addLine(body)
 		case packetBlock, obsoleteBlock:
-			var f Frame
 			f, r.err = r.packet(kind, body)
 			return f, r.err
 		case simpleBlock:
-			var f Frame
 			f, r.err = r.simplePacket(body)
 			return f, r.err
 		}
@@ -148,49 +143,37 @@ func (r *Reader) readBlock() (kind uint32, body []byte, err error) {
 	}
 	kind, size := r.order.Uint32(head), r.order.Uint32(head[4:])
 	r.size = int64(size)
-	if size > maxBlock && size%4 == 0 && !isNeeded(kind) {
-		return kind, nil, r.skipBlock()
-	}
-	if size < 12 || size%4 != 0 || size > maxBlock {
+	if size < 12 || size%4 != 0 || size > maxBlock && isNeeded(kind) {
 		_, _ = r.r.Discard(8)
 		if size == 0 && r.onlyZerosLeft() {
 			return 0, nil, r.cut(io.EOF)
 		}
 		return 0, nil, r.damaged(fmt.Sprintf("a block claims %d bytes (a multiple of 4 from 12 to %d is allowed)", size, maxBlock))
 	}
-	r.block = slices.Grow(r.block[:0], int(size))[:size]
+	kept := size
+	if !isNeeded(kind) { // it may have any size, so only its end is held
+		kept = 12
+		if _, err := io.CopyN(io.Discard, r.r, int64(size-kept)); err != nil {
+			return 0, nil, r.cut(err)
+		}
+	}
+	r.block = slices.Grow(r.block[:0], int(kept))[:kept]
 	if _, err := io.ReadFull(r.r, r.block); err != nil {
 		return 0, nil, r.cut(err)
 	}
-	if again := r.order.Uint32(r.block[size-4:]); again != size {
+	if again := r.order.Uint32(r.block[kept-4:]); again != size {
 		if again == 0 && r.onlyZerosLeft() {
 			return 0, nil, r.cut(io.EOF)
 		}
 		return 0, nil, r.damaged("a block's two lengths differ")
 	}
-	return kind, r.block[8 : size-4], nil
+	return kind, r.block[8 : kept-4], nil
 }
 
 // isNeeded reports whether a kind of block has packets or describes them. The others
 // hold names, keys, statistics and the like.
 func isNeeded(kind uint32) bool {
 	return slices.Contains([]uint32{sectionBlock, interfaceBlock, obsoleteBlock, simpleBlock, packetBlock}, kind)
-}
-
-// skipBlock passes over a block without keeping it in memory.
-func (r *Reader) skipBlock() error {
-	var again [4]byte
-	_, err := io.CopyN(io.Discard, r.r, r.size-4)
-	if err == nil {
-		_, err = io.ReadFull(r.r, again[:])
-	}
-	switch {
-	case err != nil:
-		return r.cut(err)
-	case int64(r.order.Uint32(again[:])) != r.size:
-		return r.damaged("a block's two lengths differ")
-	}
-	return nil
 }
 
 // onlyZerosLeft recognises the tail that a power cut can leave, where the file
@@ -327,5 +310,6 @@ func (r *Reader) frame(id uint32, rest []byte, stored, original uint32) (Frame, 
 	}
 	l := &r.lines[id]
 	r.info = l.info
-	return Frame{Packet: Packet{Direction: l.direction, Data: rest[:stored]}, LinkType: l.linkType, Size: original}, nil
+	serial := slices.ContainsFunc(r.lines, func(l line) bool { return IsSerial(l.linkType) })
+	return Frame{Packet: Packet{Direction: l.direction, Data: rest[:stored]}, LinkType: l.linkType, IdleGap: l.info.IdleGap, BesideSerial: serial}, nil
 }

@@ -2,7 +2,6 @@ package pcapng
 
 import (
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -128,24 +127,16 @@ func (b *block) end() []byte {
 	return *b
 }
 
-// ErrStopped is what Write returns after Stop.
-var ErrStopped = errors.New("the recording is closed")
-
 // Err returns the error that ended the recording early, if one did.
 func (w *Writer) Err() error {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if errors.Is(w.err, ErrStopped) {
-		return nil
-	}
 	return w.err
 }
 
-// Stop refuses further packets, so that the file can be closed.
+// Stop drops further packets, so that the file can be closed.
 func (w *Writer) Stop() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.err == nil {
-		w.err = ErrStopped
-	}
+	w.file = io.Discard
 }

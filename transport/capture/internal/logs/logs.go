@@ -25,6 +25,7 @@
 package logs
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
@@ -45,14 +46,17 @@ type Options struct {
 	Hexlified bool
 }
 
+var (
+	// ErrAmbiguous is for a line that has more than one reading, and not none.
+	ErrAmbiguous = errors.New("ambiguous input")
+	// ErrUnread is for lines that were skipped, in a log that was read on.
+	ErrUnread = errors.New("it might hold bytes, and was not read")
+)
+
 // An Error says why a line cannot be read.
 type Error struct {
 	Line    int
-	Problem string
-	// Ambiguous reports that the line has more than one reading, and not that it has none.
-	Ambiguous bool
-	// Unread reports lines that were skipped, in a log that was read to its end.
-	Unread  bool
+	Err     error
 	Choices []Choice
 }
 
@@ -63,14 +67,14 @@ type Choice struct {
 	When string
 }
 
-func (e *Error) Error() string { return fmt.Sprintf("line %d: %s", e.Line, e.Problem) }
+func (e *Error) Error() string { return fmt.Sprintf("line %d: %v", e.Line, e.Err) }
 
 func errorAt(line int, problem string, choices ...Choice) error {
-	return &Error{Line: line, Problem: problem, Choices: choices}
+	return &Error{Line: line, Err: errors.New(problem), Choices: choices}
 }
 
 func ambiguousAt(line int, problem string, choices ...Choice) error {
-	return &Error{Line: line, Problem: problem, Ambiguous: true, Choices: choices}
+	return &Error{Line: line, Err: fmt.Errorf("%w: %s", ErrAmbiguous, problem), Choices: choices}
 }
 
 // HasBytes reports whether a line has at least so many bytes in a row.

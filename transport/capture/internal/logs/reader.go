@@ -44,9 +44,9 @@ func (t *tally) end(err error, lastLine int) error {
 	switch {
 	case !errors.Is(err, io.EOF):
 	case t.unread == 1:
-		return &Error{Line: t.firstUnread, Problem: "its shape is not that of the others", Unread: true}
+		return &Error{Line: t.firstUnread, Err: fmt.Errorf("%w: its shape is not that of the others", ErrUnread)}
 	case t.unread > 1:
-		return &Error{Line: t.firstUnread, Problem: fmt.Sprintf("its shape is not that of the others, and the same goes for %d more", t.unread-1), Unread: true}
+		return &Error{Line: t.firstUnread, Err: fmt.Errorf("%w: its shape is not that of the others, and the same goes for %d more", ErrUnread, t.unread-1)}
 	case !t.started && t.titles > 0:
 		return errorAt(lastLine, "no line up to here has bytes", Choice{"raw", "to read text as bytes"})
 	}
