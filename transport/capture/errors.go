@@ -12,7 +12,7 @@ var (
 	// ErrAmbiguous matches an [Error] for input that has more than one reading.
 	ErrAmbiguous = logs.ErrAmbiguous
 	// ErrUnread matches the [Error] that takes the place of io.EOF in a log that was
-	// read to its end, but for lines that might hold bytes.
+	// read, but for lines that might hold bytes. If a read failed, the Error matches that too.
 	ErrUnread = logs.ErrUnread
 	// ErrNoSampleRate is the error for an idle gap in a capture that counts in
 	// samples, without [Config.SampleRate].

@@ -3,8 +3,10 @@ package capture_test
 import (
 	"encoding/json"
 	"errors"
+	"io"
 	"strings"
 	"testing"
+	"testing/iotest"
 	"time"
 
 	"github.com/stretchr/testify/assert"
@@ -78,6 +80,16 @@ func TestALineThatMightHoldBytesIsNotSkippedSilently(t *testing.T) {
 	}
 }
 
+func TestAnUnreadLineIsToldWhenTheInputFails(t *testing.T) {
+	const log = "RX: 94 A1 21 11\nRX: 94 A1 21 11\nframe 86:01:1A:11\nlist 134 1 17 17 17 49\n"
+	got := read(io.MultiReader(strings.NewReader(log), iotest.ErrReader(io.ErrClosedPipe)), capture.Config{})
+	assert.Equal(t, "94a1211194a12111", got.hex())
+	assert.ErrorIs(t, got.err, capture.ErrUnread)
+	assert.ErrorIs(t, got.err, io.ErrClosedPipe)
+	assert.ErrorContains(t, got.err, "line 3:")
+	assert.ErrorContains(t, got.err, "1 more")
+}
+
 func TestDamageAmongGoodLinesIsReported(t *testing.T) {
 	const (
 		counted = "RX: 94 A1 21 11 8A (5)\nRX: 94 A1 21 11 53 8A (6)\nRX: 94 A1 21 11 53 54 8A (7)\nRX: 94 A1 21 11 8B (5)\n"
@@ -92,6 +104,7 @@ func TestDamageAmongGoodLinesIsReported(t *testing.T) {
 		{thrice("10:00:01.5 94h A1h 21h"), "10:00:01.5 Ah 21h 20h"},
 		{thrice("COM3 94h A1h 21h"), "COM3 93h/ A6h 21h BBh"},
 		{thrice("94a1211153"), "f5a121706e6d207c2f2e2 TX f202c"},
+		{thrice("<- len=3 94:A1:21"), "<- len?=25 7C:AD:21:2C"},
 		{thrice("0x94 0xA1 0x21"), "0x94 0xA1 0x2\nC 0x6D 0x31"},
 		{thrice("RX:\n  94h A1h 21h\nTX:\n  86h 01h 1Ah"), "RX:\n  A9h A0h 21h 9D\nh 38h 95h 89h"},
 	} {

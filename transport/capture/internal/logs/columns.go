@@ -244,7 +244,7 @@ func (m *Model) judgeAlone(c cell, gap string) meaning {
 	case c.size == 0:
 	case c.labelled && (c.prefixed || len(c.text) != 2 && (!evenAndWide || gap[0] != ':')):
 		return numberColumn
-	case c.labelled, c.apart && gap == ":" && m.main.style.gap != ":", m.bytewise && c.unlike && evenAndWide && c.size >= 3:
+	case c.labelled, c.apart && (c.keyed || gap == ":" && m.main.style.gap != ":"), m.bytewise && c.unlike && evenAndWide && c.size >= 3:
 		return doubtfulColumn
 	}
 	return dataColumn

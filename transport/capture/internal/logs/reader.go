@@ -39,15 +39,22 @@ func (t *tally) skip(line int, mightHoldBytes bool) {
 	}
 }
 
-// end returns the error for the end of the text, which err may be.
+// end returns the error for the end of the text, which err may be. Lines that were not
+// read are also told if the input fails, as a live pipe does when it is interrupted.
 func (t *tally) end(err error, lastLine int) error {
-	switch {
-	case !errors.Is(err, io.EOF):
-	case t.unread == 1:
-		return &Error{Line: t.firstUnread, Err: fmt.Errorf("%w: its shape is not that of the others", ErrUnread)}
-	case t.unread > 1:
-		return &Error{Line: t.firstUnread, Err: fmt.Errorf("%w: its shape is not that of the others, and the same goes for %d more", ErrUnread, t.unread-1)}
-	case !t.started && t.titles > 0:
+	if _, isBadLine := errors.AsType[*Error](err); err == nil || isBadLine {
+		return err
+	}
+	unread := fmt.Errorf("%w: its shape is not that of the others", ErrUnread)
+	if t.unread > 1 {
+		unread = fmt.Errorf("%w, and the same goes for %d more", unread, t.unread-1)
+	}
+	switch ended := errors.Is(err, io.EOF); {
+	case t.unread > 0 && ended:
+		return &Error{Line: t.firstUnread, Err: unread}
+	case t.unread > 0:
+		return &Error{Line: t.firstUnread, Err: fmt.Errorf("%w; then reading stopped: %w", unread, err)}
+	case ended && !t.started && t.titles > 0:
 		return errorAt(lastLine, "no line up to here has bytes", Choice{"raw", "to read text as bytes"})
 	}
 	return err
