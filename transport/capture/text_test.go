@@ -41,3 +41,10 @@ func TestADumpOfATextDeviceIsRecognisedOrRefused(t *testing.T) {
 		assert.Regexp(t, "format raw.*format "+choice, err)
 	}
 }
+
+// A long line comes in pieces, which may end inside an escape.
+func TestALiteralLongerThanALine(t *testing.T) {
+	got := readText(`b"`+strings.Repeat(`\x30x`, 40_000)+`"`, "")
+	assert.NoError(t, got.err)
+	assert.Equal(t, strings.Repeat("0x", 40_000), string(got.data))
+}

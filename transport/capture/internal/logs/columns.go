@@ -355,7 +355,7 @@ func (m *Model) trimColumns(l *line, s *statement) error {
 		taken[meaning], l.from = c.text, l.from+1
 	}
 	last := func() cell { return m.cell(l, max(l.to-1, 0), l.from, l.to-1) }
-	if c := last(); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(c.text) && !(known.optional && c.endsShortRow()) {
+	if c := last(); known.trailing != dataColumn && l.hasRun() && !l.spelled && isDecimal(c.text) && (!known.optional || !c.endsShortRow()) {
 		taken[known.trailing], l.to = c.text, l.to-1
 	} else if m.endsInLength && c.size > 0 && c.labelled && c.decimal() && len(c.text) <= 2 {
 		taken[lengthColumn], l.to = c.text, l.to-1 // this may be the rest of a line that was wrapped
