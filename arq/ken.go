@@ -51,6 +51,7 @@ func broadcastTest(link stream.Link[ken.Frame], info stream.Info) func(ken.Frame
 //	ken_window.go          data in a connection
 //	ken_unacknowledged.go  data that asks for no answer
 //	ken_gaps.go            numbers that the peer has skipped
+//	ken_damage.go          frames whose checksum is wrong
 type kenRules struct {
 	answerQueue[ken.Frame]
 	config    Config
@@ -76,8 +77,7 @@ type kenRules struct {
 	loose    ken.Reassembler // sub-frames that ask for no acknowledgement
 	looseEnd time.Time       // when to give up on those
 
-	linkSaidBroadcast bool      // of the frame that is being handled
-	lastCheck         ken.Check // of the latest intact frame
+	linkSaidBroadcast bool // of the frame that is being handled
 }
 
 // maxKENNumber is the highest sequence number, and sub-frame number, of any format.

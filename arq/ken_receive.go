@@ -3,7 +3,6 @@ package arq
 import (
 	"fmt"
 
-	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
 )
 
@@ -32,7 +31,6 @@ func (r *kenRules) receive(e *engine, frame ken.Frame) (consult func()) {
 		return nil
 	}
 	e.heard(r.wireSize(frame))
-	r.lastCheck = f.Check
 	if f.Null { // padding, whatever it holds
 		f.Payload, f.Part, f.Parts, f.Flag = nil, 0, 0, 0
 	}
@@ -209,19 +207,5 @@ func (r *kenRules) consume(e *engine, from *remote, f *ken.Frame, d Delivery) {
 		m.Prime = d.Prime
 		d.Message, d.Acknowledged, d.Seq = m, true, f.Seq.Int()
 		e.deliver(d)
-	}
-}
-
-// damaged answers "checksum error", if Config.ReportDamage asks for that. Only a request
-// gets it, so two ends that cannot read each other do not go on for ever.
-func (r *kenRules) damaged(e *engine, d *framers.Damage) {
-	if !r.config.ReportDamage || d.Kind != framers.Checksum || r.config.SendOnly {
-		return
-	}
-	f, ok := r.profile.DamagedRequest(d.Wire)
-	addresses := r.addresses // a copy, since a damaged frame must decide nothing
-	if ok && addresses.audienceOf(&f, e.spoke, e.hasSent()) == forUs {
-		f.Check = r.lastCheck
-		r.answer(&f, 0, ken.ChecksumError)
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,6 +13,7 @@ import (
 	"github.com/stretchr/testify/require"
 
 	"github.com/framewire-go/framewire/arq"
+	"github.com/framewire-go/framewire/checksums"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/framers/kena"
@@ -73,7 +75,9 @@ func TestChecksumErrorOnABus(t *testing.T) {
 		return wire
 	}
 	ours := ken.Frame{Seq: 9, From: 5, To: 2, ErrCtl: ken.Request}
-	for name, framer := range kenFormats {
+	formats, custom := maps.Clone(kenFormats), ken.CustomCheck(1)
+	formats["custom checksum"] = kena.Framer{Check: custom, Checksummers: map[ken.Check]checksums.Checksummer{custom: checksums.Sum8}}
+	for name, framer := range formats {
 		bubble(t, name, func(t *testing.T) {
 			port, far := newLine(t, sim.Config{}).Ends()
 			closing(t, overKEN(framer)(port, arq.Config{From: 2, ReportDamage: true}))
