@@ -209,7 +209,7 @@ func (c *Conn) Stats() Stats {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	stats := *c.engine.stats
-	stats.EventsDropped = c.box.droppedCount()
+	stats.EventsDropped = c.box.dropped.Load()
 	stats.RoundTrip, stats.Timeout = c.engine.timer.srtt, c.engine.timer.timeout()
 	return stats
 }

@@ -121,7 +121,7 @@ func (c *Conn) begin(ctx context.Context, x *exchange, full whenFull, done func(
 		return notSent(err)
 	}
 
-	var refusal error
+	var refusal error // wrapped outside the mutex, since it may be the link's
 	c.locked(func() {
 		if c.engine.closing {
 			<-c.permits
@@ -191,20 +191,18 @@ func (c *Conn) takePermit(ctx context.Context, full whenFull) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	select {
-	case c.permits <- struct{}{}:
-		return nil
-	default:
-		if full == failIfFull {
+	if full == failIfFull {
+		select {
+		case c.permits <- struct{}{}:
+			return nil
+		default:
 			return ErrQueueFull
 		}
 	}
 	select {
-	case c.permits <- struct{}{}:
+	case c.permits <- struct{}{}: // the Conn's end frees them too
 		return nil
 	case <-ctx.Done():
 		return ctx.Err()
-	case <-c.ended:
-		return c.Err()
 	}
 }

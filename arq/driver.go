@@ -61,7 +61,7 @@ func start[F any](link stream.Link[F], m *machine[F], configErr error) *Conn {
 	d := &driver[F]{
 		link: link, machine: m, data: make(chan write[F], 1), answers: make(chan write[F], 1),
 		timer: time.NewTimer(maxWait), linkHasInput: info.Input != nil,
-		reader: reader{resumed: make(chan struct{}, 1), drains: make(chan chan struct{}), endCatchUp: func() {}},
+		reader: reader{drains: make(chan chan struct{}), endCatchUp: func() {}},
 	}
 	d.timer.Stop()
 	info.Input = info.Input.Through(d.drain)

@@ -12,8 +12,7 @@ import (
 // reader is the state of the goroutine that reads the link's frames and events, and
 // runs the timer.
 type reader struct {
-	resumed chan struct{}      // ends a pause
-	drains  chan chan struct{} // requests from drain
+	drains chan chan struct{} // requests from drain
 
 	// Under the Conn's mutex.
 	paused     bool               // the mailbox is full, so frames are left in the link
@@ -37,11 +36,9 @@ func (d *driver[F]) read() {
 	}
 	d.handleWaitingEvents()
 
-	grace := time.NewTimer(endGrace)
-	defer grace.Stop()
 	select {
 	case <-d.life.Done():
-	case <-grace.C:
+	case <-time.After(endGrace):
 	}
 	d.mu.Lock()
 	defer d.mu.Unlock()
@@ -93,7 +90,6 @@ func (d *driver[F]) readOne(link <-chan F) bool {
 		})
 	case d.reader.reached = <-drains:
 		d.reader.ahead = len(link)
-	case <-d.reader.resumed:
 	case <-d.ended:
 		return false
 	}
@@ -174,10 +170,7 @@ func (d *driver[F]) resume() {
 	if d.machine.input != inputDown {
 		d.catchUp()
 	}
-	select {
-	case d.reader.resumed <- struct{}{}:
-	default:
-	}
+	d.setTimer(d.machine.now) // which wakes the reader
 }
 
 // catchUp holds the sender back until the input that is already waiting has been read.
@@ -191,10 +184,8 @@ func (d *driver[F]) catchUp() {
 	d.group.Go(func() {
 		defer cancel()
 		if !d.linkHasInput { // it cannot tell when it has caught up
-			wait := time.NewTimer(adapterHold)
-			defer wait.Stop()
 			select {
-			case <-wait.C:
+			case <-time.After(adapterHold):
 			case <-ctx.Done():
 			}
 		}

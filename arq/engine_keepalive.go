@@ -14,8 +14,7 @@ type keepAlive struct {
 	timeoutsAtHeard int64     // Stats.Timeouts at that time
 	endedAt         time.Time // when the last ping ended
 	ping            *exchange // the one under way
-	pingErr         error
-	lost            bool // a Lost event has been given, and no Restored since
+	lost            bool      // a Lost event has been given, and no Restored since
 }
 
 func (e *engine) cancelKeepAlive() {
@@ -34,12 +33,6 @@ func (e *engine) keepAliveAt() time.Time {
 
 func (e *engine) tickKeepAlive() {
 	k := &e.keepAlive
-	if k.ping != nil && k.ping.state == finished {
-		if errors.Is(k.pingErr, stream.ErrNoReply) {
-			e.peerLost(k.pingErr)
-		}
-		k.ping, k.pingErr, k.endedAt = nil, nil, e.now
-	}
 	// A user who keeps sending leaves no time for a ping. The timeouts of those
 	// sends tell as much.
 	silent := e.now.Sub(k.heardAt) >= e.config.KeepAlive
@@ -47,8 +40,15 @@ func (e *engine) tickKeepAlive() {
 		e.peerLost(errSilent)
 	}
 	if due := e.keepAliveAt(); !due.IsZero() && !e.now.Before(due) {
-		k.ping = &exchange{kind: kindPing, done: func(err error) { k.pingErr = err }}
+		k.ping = &exchange{kind: kindPing, done: e.pingEnded}
 		e.sender.submit(k.ping)
+	}
+}
+
+func (e *engine) pingEnded(err error) {
+	e.keepAlive.ping, e.keepAlive.endedAt = nil, e.now
+	if errors.Is(err, stream.ErrNoReply) {
+		e.peerLost(err)
 	}
 }
 

@@ -3,6 +3,7 @@ package arq
 import (
 	"log/slog"
 	"sync"
+	"sync/atomic"
 
 	"github.com/framewire-go/framewire/internal/logqueue"
 	"github.com/framewire-go/framewire/stream"
@@ -10,12 +11,12 @@ import (
 
 // eventQueue is an event channel that never blocks.
 type eventQueue struct {
-	log *logqueue.Queue
+	log     *logqueue.Queue
+	dropped atomic.Int64
 
-	mu      sync.Mutex
-	ch      chan stream.Event
-	closed  bool
-	dropped int64
+	mu     sync.Mutex
+	ch     chan stream.Event
+	closed bool
 }
 
 func newEventQueue(log *logqueue.Queue) *eventQueue {
@@ -34,14 +35,8 @@ func (q *eventQueue) notify(e stream.Event) {
 	select {
 	case q.ch <- e:
 	default:
-		q.dropped++
+		q.dropped.Add(1)
 	}
-}
-
-func (q *eventQueue) droppedCount() int64 {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	return q.dropped
 }
 
 func (q *eventQueue) close() {

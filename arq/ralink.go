@@ -265,7 +265,7 @@ func (c *RALinkConn) Info() stream.Info {
 func (c *RALinkConn) Stats() (stats RALinkStats) {
 	c = c.orClosed()
 	c.update(func() { stats = c.stats })
-	stats.EventsDropped = c.events.droppedCount()
+	stats.EventsDropped = c.events.dropped.Load()
 	return stats
 }
 

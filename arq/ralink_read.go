@@ -22,11 +22,9 @@ func (c *RALinkConn) read(answered <-chan struct{}) {
 	c.readFrames()
 	close(c.done)
 	// Whoever sees the end will close the link, so the last answers go first.
-	grace := time.NewTimer(endGrace)
-	defer grace.Stop()
 	select {
 	case <-answered:
-	case <-grace.C:
+	case <-time.After(endGrace):
 	}
 	c.end(cmp.Or(c.link.Err(), stream.ErrClosed))
 	close(c.frames)

@@ -143,16 +143,6 @@ func (s *sender) windowUnwanted() bool {
 	return true
 }
 
-// oldest returns the oldest segment in a state, if there is one.
-func (s *sender) oldest(state segmentState) *segment {
-	for _, seg := range s.window {
-		if seg.state == state {
-			return seg
-		}
-	}
-	return nil
-}
-
 // nextReady returns the oldest segment that is ready, and that the throttle lets go.
 // Every timer waits for a retransmission after a timeout, so that one always goes.
 func (s *sender) nextReady() *segment {
@@ -210,13 +200,21 @@ func (s *sender) lateAnswerWouldMatch() bool {
 }
 
 // admit adds the next new segment to the window, if there is one and it has room.
+// An exchange leaves the queue with its last segment.
 func (s *sender) admit() *segment {
 	x := s.nextExchange()
 	if x == nil {
 		return nil
 	}
-	seg := s.cutSegment(x)
+	seg := &segment{exchange: x, part: x.segments + 1, seq: s.rules.beginSegment(s, x)}
 	seg.firstWrittenAt = s.now
+	if seg.part == 1 {
+		x.unprovable = x.kind == kindMessage && x.setsNumber && s.peer.mayHold(seg.seq)
+	}
+	x.segments++
+	if seg.isLast() {
+		s.dequeue(x)
+	}
 	if len(s.window) == 0 {
 		s.timeoutsInARow = 0
 		s.heardInstead.clear()
@@ -257,7 +255,8 @@ func (s *sender) hasRoomFor(x *exchange) bool {
 	case x.header.to != s.window[0].exchange.header.to:
 		return false
 	}
-	return len(s.window) < s.rules.windowSize(s.config.Window) && s.throttle.allows(len(s.window)) && s.oldest(deferred) == nil
+	peerIsBusy := slices.ContainsFunc(s.window, func(seg *segment) bool { return seg.state == deferred })
+	return len(s.window) < s.rules.windowSize(s.config.Window) && s.throttle.allows(len(s.window)) && !peerIsBusy
 }
 
 // chainBroken returns why x must not follow the earlier messages of its chain.
@@ -270,19 +269,6 @@ func (s *sender) chainBroken(x *exchange) error {
 		c.err = ErrReset
 	}
 	return c.err
-}
-
-// cutSegment makes x's next segment, and takes x off the queue with its last.
-func (s *sender) cutSegment(x *exchange) *segment {
-	seg := &segment{exchange: x, part: x.segments + 1, seq: s.rules.beginSegment(s, x)}
-	if seg.part == 1 {
-		x.unprovable = x.kind == kindMessage && x.setsNumber && s.peer.mayHold(seg.seq)
-	}
-	x.segments++
-	if seg.isLast() {
-		s.dequeue(x)
-	}
-	return seg
 }
 
 // writeObsolete reports whether the segment that is with the link should be
