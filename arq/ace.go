@@ -2,7 +2,6 @@ package arq
 
 import (
 	"cmp"
-	"fmt"
 	"time"
 
 	"github.com/framewire-go/framewire/framers/ace"
@@ -78,7 +77,7 @@ func checkACE(config Config, info stream.Info) error {
 	case config.Window > 1:
 		return badConfig("ACE has no window")
 	case info.Payload <= aceHeader:
-		return badConfig(fmt.Sprintf("a frame of %d bytes has no room for a message", info.Payload))
+		return badConfig("a frame of %d bytes has no room for a message", info.Payload)
 	}
 	return config.refuseKENOptions("ACE")
 }

@@ -2,7 +2,6 @@ package arq
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"log/slog"
 	"time"
@@ -131,21 +130,21 @@ func (c Config) withDefaults() (Config, error) {
 	var err error
 	switch {
 	case c.Timeout < 0 || c.Timeout > maxWait:
-		err = badConfig(fmt.Sprintf("Timeout is %v; it must be from 0 to %v", c.Timeout, maxWait))
+		err = badConfig("Timeout is %v; it must be from 0 to %v", c.Timeout, maxWait)
 	case c.MaxTimeout < 0 || c.MaxTimeout > maxWait:
-		err = badConfig(fmt.Sprintf("MaxTimeout is %v; it must be from 0 to %v", c.MaxTimeout, maxWait))
+		err = badConfig("MaxTimeout is %v; it must be from 0 to %v", c.MaxTimeout, maxWait)
 	case c.KeepAlive < 0:
-		err = badConfig(fmt.Sprintf("KeepAlive is %v; it must not be negative", c.KeepAlive))
+		err = badConfig("KeepAlive is %v; it must not be negative", c.KeepAlive)
 	case c.EndWhenLost && c.KeepAlive == 0:
 		err = badConfig("EndWhenLost needs KeepAlive")
 	case c.Prime && c.NoPrime:
 		err = badConfig("Prime and NoPrime are both set")
 	case c.ReplyWait > maxWait:
-		err = badConfig(fmt.Sprintf("ReplyWait is %v; it must be %v at most", c.ReplyWait, maxWait))
+		err = badConfig("ReplyWait is %v; it must be %v at most", c.ReplyWait, maxWait)
 	case c.NoAddress && c.From.Int() != 0:
 		err = badConfig("From and NoAddress are both set")
 	case c.Window < 0:
-		err = badConfig(fmt.Sprintf("Window is %d; it must not be negative", c.Window))
+		err = badConfig("Window is %d; it must not be negative", c.Window)
 	default:
 		err = checkQueue(c.Queue)
 	}
@@ -161,7 +160,7 @@ func (c Config) withDefaults() (Config, error) {
 func (c Config) refuseKENOptions(protocol string) error {
 	switch {
 	case c.Connect || c.Accept != nil || c.From != 0 || c.To != 0 || c.NoAddress || c.MaxSeq != 0:
-		return badConfig(protocol + " has no connections, addresses or MaxSeq")
+		return badConfig("%s has no connections, addresses or MaxSeq", protocol)
 	case c.BusyTimeout != 0 || c.ReportDamage || c.NoErrorControl || c.Data != 0:
 		return badConfig("BusyTimeout, ReportDamage, NoErrorControl and Data are for KEN")
 	}
@@ -170,11 +169,11 @@ func (c Config) refuseKENOptions(protocol string) error {
 
 func checkQueue(n int) error {
 	if n < 0 || n > maxQueue {
-		return badConfig(fmt.Sprintf("Queue is %d; it must be from 0 to %d", n, maxQueue))
+		return badConfig("Queue is %d; it must be from 0 to %d", n, maxQueue)
 	}
 	return nil
 }
 
-func badConfig(problem string) error {
-	return errors.New("arq: invalid configuration: " + problem)
+func badConfig(format string, args ...any) error {
+	return fmt.Errorf("arq: invalid configuration: "+format, args...)
 }

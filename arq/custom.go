@@ -122,11 +122,11 @@ func (p Protocol[F]) check(config Config, info stream.Info) error {
 	const highest = 1<<16 - 1
 	switch count := p.numbers().count; {
 	case p.MinSeq < 0 || p.MaxSeq > highest || count < 2:
-		return badConfig(fmt.Sprintf("MinSeq is %d and MaxSeq %d; the Protocol needs two numbers or more, from 0 to %d", p.MinSeq, p.MaxSeq, highest))
+		return badConfig("MinSeq is %d and MaxSeq %d; the Protocol needs two numbers or more, from 0 to %d", p.MinSeq, p.MaxSeq, highest)
 	case p.Overhead < 0 || p.Overhead >= info.Payload:
-		return badConfig(fmt.Sprintf("Overhead is %d; in a frame of %d bytes it must be from 0 to %d", p.Overhead, info.Payload, info.Payload-1))
+		return badConfig("Overhead is %d; in a frame of %d bytes it must be from 0 to %d", p.Overhead, info.Payload, info.Payload-1)
 	case config.Window > count/2:
-		return badConfig(fmt.Sprintf("Window is %d; with %d sequence numbers the most is %d", config.Window, count, count/2))
+		return badConfig("Window is %d; with %d sequence numbers the most is %d", config.Window, count, count/2)
 	case config.Strict || config.ReplyWait != 0:
 		return badConfig("Strict is for ACE, and so is ReplyWait")
 	case !p.HasProbe && (config.Prime || config.KeepAlive > 0):

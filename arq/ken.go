@@ -76,8 +76,6 @@ type kenRules struct {
 	mayWrap  bool            // a peer's numbers may return to 1 after 14 or after 127
 	loose    ken.Reassembler // sub-frames that ask for no acknowledgement
 	looseEnd time.Time       // when to give up on those
-
-	linkSaidBroadcast bool // of the frame that is being handled
 }
 
 // maxKENNumber is the highest sequence number, and sub-frame number, of any format.
@@ -123,11 +121,11 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 	outside := func(n ken.Num) bool { return n.Int() < 0 || n.Int() > info.Addr }
 	switch {
 	case !kenlink.Of(info.Limits).HasControl():
-		return badConfig(fmt.Sprintf("%s has no sequence numbers or acknowledgements, so it cannot deliver reliably", info.Protocol))
+		return badConfig("%s has no sequence numbers or acknowledgements, so it cannot deliver reliably", info.Protocol)
 	case info.Payload < 1:
-		return badConfig(fmt.Sprintf("a %s frame has no room for a payload here", info.Protocol))
+		return badConfig("a %s frame has no room for a payload here", info.Protocol)
 	case outside(config.From) || outside(config.To):
-		return badConfig(fmt.Sprintf("From is %v and To is %v; %s allows 0 to %d", config.From, config.To, info.Protocol, info.Addr))
+		return badConfig("From is %v and To is %v; %s allows 0 to %d", config.From, config.To, info.Protocol, info.Addr)
 	case config.Strict || config.ReplyWait != 0:
 		return badConfig("Strict is for ACE, and so is ReplyWait")
 	case config.ReportDamage && shared:
@@ -135,15 +133,15 @@ func checkKEN(config Config, info stream.Info, shared bool) error {
 	case config.NoErrorControl && (config.Window > 1 || config.Prime):
 		return badConfig("Window and Prime need error control")
 	case config.NoErrorControl && config.KeepAlive > 0 && !kenlink.Of(info.Limits).Carries(ken.Frame{Ping: true}):
-		return badConfig(info.Protocol + " has no ping flag here, which KeepAlive needs without error control")
+		return badConfig("%s has no ping flag here, which KeepAlive needs without error control", info.Protocol)
 	case !hasNumbers(info.Limits) && (config.Window > 1 || config.MaxSeq != 0 || config.FirstSeq != nil):
-		return badConfig(fmt.Sprintf("%s has no sequence numbers here, which Window, MaxSeq and FirstSeq need", info.Protocol))
+		return badConfig("%s has no sequence numbers here, which Window, MaxSeq and FirstSeq need", info.Protocol)
 	case !hasNumbers(info.Limits):
 		return nil
 	case count < 2 || count > highest:
-		return badConfig(fmt.Sprintf("MaxSeq is %d; %s allows 2 to %d", count, info.Protocol, highest))
+		return badConfig("MaxSeq is %d; %s allows 2 to %d", count, info.Protocol, highest)
 	case config.Window > count/2:
-		return badConfig(fmt.Sprintf("Window is %d; with %d sequence numbers the most is %d", config.Window, count, count/2))
+		return badConfig("Window is %d; with %d sequence numbers the most is %d", config.Window, count, count/2)
 	}
 	return nil
 }

@@ -11,6 +11,7 @@ import (
 type kenAddresses struct {
 	// linkSaysBroadcast is set if the link does the addressing.
 	linkSaysBroadcast func(ken.Frame) bool
+	linkSaidBroadcast bool // of the frame that is being handled
 	fixedHeader       bool // an absent address is written as 0
 
 	configuredLocal, configuredPeer ken.Num
@@ -76,16 +77,20 @@ func (a *kenAddresses) answersTo(to ken.Num, spoke bool) bool {
 	return a.role == roleListener
 }
 
-// audienceOf judges a frame on a bare link. hasSent says that we have written data.
-func (a *kenAddresses) audienceOf(f *ken.Frame, spoke, hasSent bool) audience {
+// audienceOf judges a received frame.
+func (a *kenAddresses) audienceOf(f *ken.Frame, e *engine) audience {
 	switch {
-	case !a.answersTo(f.To, spoke) || differ(f.From, a.configuredPeer):
+	case a.linkSaidBroadcast:
+		return forAll
+	case a.byLink():
+		return forUs
+	case !a.answersTo(f.To, e.spoke) || differ(f.From, a.configuredPeer):
 		return forOthers
 	case f.To != ken.Broadcast:
 		return forUs
 	case a.configuredLocal.Int() != 0:
 		return forAll
-	case a.configuredLocal.Present() || hasSent || a.fixedHeader:
+	case a.configuredLocal.Present() || e.hasSent() || a.fixedHeader:
 		// An end without an address is answered at 0, and KEN-C cannot leave "to" out.
 		return forUs
 	}

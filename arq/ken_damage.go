@@ -26,7 +26,7 @@ func (r *kenRules) damaged(e *engine, d *framers.Damage) {
 	var f ken.Frame
 	inspector.Inspect(&f, d.Wire)
 	addresses := r.addresses // a copy, since a damaged frame must decide nothing
-	if f.ErrCtl == ken.Request && addresses.audienceOf(&f, e.spoke, e.hasSent()) == forUs {
+	if f.ErrCtl == ken.Request && addresses.audienceOf(&f, e) == forUs {
 		r.answer(&ken.Frame{Check: f.Check, Seq: f.Seq, From: f.From, To: f.To, ErrCtl: f.ErrCtl}, 0, ken.ChecksumError)
 	}
 }

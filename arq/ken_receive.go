@@ -8,22 +8,12 @@ import (
 
 // screen asks a link that does its own addressing whether f is a broadcast.
 func (r *kenRules) screen(f ken.Frame) {
-	r.linkSaidBroadcast = r.addresses.byLink() && r.addresses.linkSaysBroadcast(f)
-}
-
-func (r *kenRules) audienceOf(e *engine, f *ken.Frame) audience {
-	switch {
-	case !r.addresses.byLink():
-		return r.addresses.audienceOf(f, e.spoke, e.hasSent())
-	case r.linkSaidBroadcast:
-		return forAll
-	}
-	return forUs
+	r.addresses.linkSaidBroadcast = r.addresses.byLink() && r.addresses.linkSaysBroadcast(f)
 }
 
 func (r *kenRules) receive(e *engine, frame ken.Frame) (consult func()) {
 	f := &frame
-	audience := r.audienceOf(e, f)
+	audience := r.addresses.audienceOf(f, e)
 	if audience == forOthers || f.Seq.Int() < 0 || f.Seq.Int() > maxKENNumber {
 		if len(e.window) > 0 && f.IsAnswer() {
 			e.heardInstead.add(fmt.Sprintf("an answer from address %d to address %d", f.From.Int(), f.To.Int()))

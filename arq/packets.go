@@ -43,7 +43,7 @@ func Packets(link stream.Link[[]byte], config Config) *Conn {
 	}
 	decoder, err := accepted.NewDecoder()
 	if err != nil || framer.Limits().Payload < 1 {
-		err = badConfig(fmt.Sprintf("a packet of %d bytes has no room for a message beside KEN-C's header and CRC", info.Payload))
+		err = badConfig("a packet of %d bytes has no room for a message beside KEN-C's header and CRC", info.Payload)
 		return start(link, nil, err)
 	}
 

@@ -1,9 +1,6 @@
 package arq
 
-import (
-	"fmt"
-	"math/rand/v2"
-)
+import "math/rand/v2"
 
 // seqRange is a cyclic range of sequence numbers.
 type seqRange struct{ first, count int }
@@ -41,7 +38,7 @@ func newSequence(numbers seqRange, first *int, source *rand.Rand) (sequence, err
 		return sequence{numbers, numbers.random(source)}, nil
 	}
 	if !numbers.contains(*first) {
-		return sequence{}, badConfig(fmt.Sprintf("FirstSeq is %d; the range is %d to %d", *first, numbers.first, numbers.last()))
+		return sequence{}, badConfig("FirstSeq is %d; the range is %d to %d", *first, numbers.first, numbers.last())
 	}
 	return sequence{numbers, *first}, nil
 }
