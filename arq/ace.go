@@ -206,7 +206,7 @@ func (r *aceRules) receiveData(e *engine, seq int, payload []byte) {
 		e.pausedUntil, r.turnsToLeave = time.Time{}, turnsWithoutReply
 		r.outOfTurn(e.sender)
 	}
-	e.heardInstead.add(cluePeerData)
+	e.heardData()
 
 	afterProbe := last == lastFrame{aceProbeSeq, fingerprintOf(nil)}
 	afterBoot := seq == 1 // a board's first message

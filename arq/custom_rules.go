@@ -85,7 +85,7 @@ func (r *customRules) receiveAnswer(s *sender, p PDU) {
 }
 
 func (r *customRules) receiveData(e *engine, p PDU) {
-	e.heardInstead.add(cluePeerData)
+	e.heardData()
 	content := fingerprintOf(p.Payload)
 	d := Delivery{Message: Message{Payload: p.Payload}, Seq: p.Seq, Unprimed: !e.goBackN && r.received.last == lastFrame{}}
 	a := arrivalTooEarly

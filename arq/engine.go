@@ -28,6 +28,7 @@ type engine struct {
 	// With Config.ManualAck, answers wait until the program has acknowledged the
 	// messages that came before them. Both count messages, as Stats.MessagesIn does.
 	awaitsAck, programAcked int64
+	peerDataAt              time.Time // when the peer last asked for an acknowledgement
 
 	spoke       bool      // the user has sent something
 	closing     bool      // no new exchange is taken
@@ -54,6 +55,12 @@ func (e *engine) heard(n int) {
 		e.keepAlive.lost = false
 		e.app.notify(stream.Event{Kind: stream.Restored, Time: e.now})
 	}
+}
+
+// heardData notes that the frame asks for an acknowledgement, whether or not it gets one.
+func (e *engine) heardData() {
+	e.peerDataAt = e.now
+	e.heardInstead.add(cluePeerData)
 }
 
 func (e *engine) notice(err error) {

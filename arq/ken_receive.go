@@ -52,7 +52,7 @@ func (r *kenRules) receive(e *engine, frame ken.Frame) (consult func()) {
 	case f.ErrCtl == ken.Request && objection != 0:
 		r.answer(f, objection, ken.Nack)
 	case f.ErrCtl == ken.Request:
-		e.heardInstead.add(cluePeerData)
+		e.heardData()
 		r.receiveData(e, f)
 	default:
 		r.receiveUnacknowledged(e, f)

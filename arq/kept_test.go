@@ -320,3 +320,21 @@ func TestManualAckReleasesNoStaleAnswer(t *testing.T) {
 		d.silence(time.Second)
 	})
 }
+
+// An ACE receiver cannot say "busy", so no newer answer pushes the old one out.
+func TestManualAckReleasesNoStaleAnswerAfterSilence(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c, d := aceDevice(t, arq.Config{ManualAck: true})
+		d.say(aceData(3, "taken"))
+		taken, err := c.ReceiveDelivery(bg)
+		require.NoError(t, err)
+		c.SetBusy(true)
+		for i := range 256 {
+			time.Sleep(time.Second)
+			d.say(aceData(byte(4+i), "turned away"))
+		}
+		time.Sleep(time.Millisecond)
+		c.Acknowledge(taken)
+		d.silence(time.Second) // "acknowledgement 3" would pass for the last message's
+	})
+}

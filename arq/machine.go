@@ -91,7 +91,8 @@ func (m *machine[F]) tick() {
 		m.believeSuspect()
 	}
 	m.engine.tick()
-	m.answers.stamp(m.awaitsAck, m.programAcked, m.now)
+	m.answers.stamp(m.awaitsAck, m.now)
+	m.answers.dropStale(m.programAcked, m.peerDataAt)
 }
 
 // wakeAt returns when there may next be work without a frame or a call, or zero.

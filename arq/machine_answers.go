@@ -48,15 +48,21 @@ func (q *answerQueue[F]) add(answer queuedAnswer[F]) {
 
 // stamp follows each received frame. The answers that it caused wait for all the
 // messages that it completed, in whatever order the rules made them.
-func (q *answerQueue[F]) stamp(afterMessage, programAcked int64, now time.Time) {
-	if q.empty() || !q.waiting[len(q.waiting)-1].queuedAt.IsZero() {
-		return
-	}
+func (q *answerQueue[F]) stamp(afterMessage int64, now time.Time) {
 	for i := len(q.waiting) - 1; i >= 0 && q.waiting[i].queuedAt.IsZero(); i-- {
 		q.waiting[i].afterMessage, q.waiting[i].queuedAt = afterMessage, now
 	}
+}
+
+// dropStale drops the held-back answers that the peer has moved on from; see staleAnswer.
+// It has sent again if there is a newer answer, or data that we left without one.
+func (q *answerQueue[F]) dropStale(programAcked int64, peerDataAt time.Time) {
+	if q.empty() {
+		return
+	}
+	sentAgainAt := later(q.waiting[len(q.waiting)-1].queuedAt, peerDataAt)
 	q.waiting = slices.DeleteFunc(q.waiting, func(a queuedAnswer[F]) bool {
-		return a.afterMessage > programAcked && now.Sub(a.queuedAt) > staleAnswer
+		return a.afterMessage > programAcked && sentAgainAt.Sub(a.queuedAt) > staleAnswer
 	})
 }
 
