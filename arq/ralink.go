@@ -78,8 +78,7 @@ type RALinkConn struct {
 	mu         sync.Mutex
 	stats      RALinkStats
 	err        error
-	needSync   bool // unless a synchronising frame has gone since lostAt
-	lostAt     time.Time
+	needSync   bool      // a synchronising frame must go before any more data
 	syncedAt   time.Time // when the link last took one
 	damagedAt  time.Time // when the link last reported damage
 	doubtUntil time.Time // a request that the peer has objected to may be answered until then
@@ -161,7 +160,7 @@ func (c *RALinkConn) end(err error) {
 // first peer gets the frame that was sent on opening.
 func (c *RALinkConn) resync(lostAt time.Time) {
 	if !c.cfg.NoSync {
-		c.update(func() { c.needSync, c.lostAt = true, later(c.lostAt, lostAt) })
+		c.update(func() { c.needSync = c.needSync || !c.syncedAt.After(lostAt) })
 		c.enqueue(ralink.NoError)
 	}
 }
@@ -204,7 +203,7 @@ func (c *RALinkConn) inTurn(ctx context.Context, send func() error) error {
 		return notSent(ctx.Err())
 	}
 	var need bool
-	c.update(func() { need = c.needSync && !c.syncedAt.After(c.lostAt) })
+	c.update(func() { need = c.needSync })
 	if need {
 		if err := c.link.Send(ctx, ralink.Frame{Type: ralink.Error}); err != nil {
 			return notSent(err)
@@ -240,7 +239,7 @@ func (c *RALinkConn) Send(ctx context.Context, message []byte) error {
 // Sync sends an error frame with code 0. RA-Link has no start mark, so this keeps
 // noise on an idle line from spoiling the next frame.
 func (c *RALinkConn) Sync(ctx context.Context) error {
-	c.update(func() { c.needSync, c.lostAt = true, time.Now() })
+	c.update(func() { c.needSync = true })
 	return c.inTurn(ctx, func() error { return nil })
 }
 
