@@ -107,14 +107,12 @@ func (o *decodeOptions) run(ctx context.Context, env *cli.Env, args []string) er
 	case o.report.Quiet:
 		fmt.Fprintln(env.Out, totals)
 	default:
-		env.Note(fmt.Sprintf("%v", totals))
+		env.Note(totals.String())
 	}
 	if err != nil {
 		return err
 	}
-	if printer.DamagedBytes > 0 {
-		suggest(env, p, printer.Totals, d.sample())
-	}
+	suggest(env, p, printer.Totals, d.sample())
 	return printer.Err()
 }
 
@@ -277,7 +275,7 @@ func (d *decoder) feed(s *captureStream, data []byte, at time.Time, end bool) {
 func suggest(env *cli.Env, p *catalog.Protocol, totals report.Totals, sample []byte) {
 	// Formats without a checksum find frames in anything, so less damage than half is a sign too.
 	mostly := 2*totals.DamagedBytes > totals.Bytes
-	if !mostly && (p.FixedCheck() != "none" || totals.Errors < totals.Frames/4) {
+	if totals.DamagedBytes == 0 || !mostly && (p.FixedCheck() != "none" || totals.Errors < totals.Frames/4) {
 		return
 	}
 	best, ok := detect.Best(detect.Rank(sample))

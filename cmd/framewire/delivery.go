@@ -12,14 +12,20 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/messages"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/stream"
 )
 
 // delivery sends messages in order, with enough outstanding to fill the window,
 // and stops at the first that fails.
 type delivery struct {
-	node    *node.Node
-	plan    *node.Plan
+	*sendOptions
+	plan      *node.Plan
+	payload   []byte
+	fromInput bool // in place of payload
+	replies   *report.Messages
+
+	conn    *node.Node
 	numbers *node.Numbering
 	piece   int             // if set, the size of messages once the input has proved longer than one
 	gone    <-chan struct{} // closed when the link has ended
@@ -39,8 +45,8 @@ type outstanding struct {
 	number, line, size int
 }
 
-// run sends input, in messages of at most size bytes.
-func (d *delivery) run(ctx context.Context, input <-chan messages.Message, size int) error {
+// send sends input, in messages of at most size bytes.
+func (d *delivery) send(ctx context.Context, input <-chan messages.Message, size int) error {
 	sending, cancel := context.WithCancel(ctx)
 	defer cancel()
 	inputErr, err := d.feed(sending, input, size)
@@ -100,16 +106,16 @@ func (d *delivery) post(ctx context.Context, payload []byte, line int) error {
 			return err
 		}
 	}
-	d.numbers.Reserve(d.node.NextSeq())
+	d.numbers.Reserve(d.conn.NextSeq())
 	if d.plan.BarePrimes() && d.posted == 0 && len(payload) == 0 {
 		// listen takes an empty first message for a prime. This ping has the last run's
 		// number, so a board takes it for a repeat.
-		if _, err := d.node.Ping(ctx); err != nil {
+		if _, err := d.conn.Ping(ctx); err != nil {
 			return err
 		}
 	}
 	d.posted++
-	result := d.node.SendMessageAsync(ctx, arq.Message{Payload: payload, Flag: d.plan.Flag})
+	result := d.conn.SendMessageAsync(ctx, arq.Message{Payload: payload, Flag: d.plan.Flag})
 	d.pending = append(d.pending, outstanding{result, d.posted, line, len(payload)})
 	return nil
 }
@@ -122,7 +128,7 @@ func (d *delivery) settle(err error) error {
 	case err == nil && d.failed == nil:
 		d.acked, d.bytes = d.acked+1, d.bytes+int64(m.size)
 		d.bar.Add(m.size)
-		d.numbers.Acknowledged(d.node.NextSeq())
+		d.numbers.Acknowledged(d.conn.NextSeq())
 	case err == nil:
 		d.late++
 	case errors.Is(err, arq.ErrUnknown):
@@ -140,8 +146,8 @@ func (d *delivery) explain(ctx context.Context, err error) error {
 	switch {
 	case ctx.Err() != nil || errors.Is(err, io.EOF):
 	case errors.Is(err, stream.ErrNoReply):
-		advice = d.node.Advice()
-	case errors.Is(err, errors.ErrUnsupported) && d.node.Stats().Connections == 0:
+		advice = d.conn.Advice()
+	case errors.Is(err, errors.ErrUnsupported) && d.conn.Stats().Connections == 0:
 		advice = []string{"Simple firmware may take only plain --reliable, without --connect or --window, or no --reliable at all."}
 	case errors.Is(err, arq.ErrDiscontinued):
 		advice = []string{"The frame may be too large for the peer's buffer: try --max-size 64. Or the peer restarted, or has another --window or --path."}

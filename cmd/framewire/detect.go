@@ -161,9 +161,8 @@ func (o *detectOptions) listen(ctx context.Context, env *cli.Env, name string) (
 	if err != nil {
 		return d, err
 	}
-	stop := func() { _ = port.Close() } // the last Close gets the same error
-	defer context.AfterFunc(ctx, stop)()
-	timer := time.AfterFunc(o.duration, stop)
+	closeOnCancel(ctx, port)
+	timer := time.AfterFunc(o.duration, func() { _ = port.Close() }) // the last Close gets the same error
 	defer timer.Stop()
 	if port.Addr != "" {
 		timer.Stop() // the time starts when a peer does

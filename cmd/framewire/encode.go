@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/spf13/cobra"
 
@@ -20,12 +21,12 @@ type encodeOptions struct {
 	fields         proto.FieldFlags
 	hex, raw, json bool
 
-	wire, line []byte          // reused from frame to frame
-	warned     map[string]bool // so that a file of like records gets one warning
+	wire, line []byte // reused from frame to frame
+	warned     misreadings
 }
 
 func encodeCommand(env *cli.Env) *cobra.Command {
-	o := encodeOptions{warned: map[string]bool{}}
+	var o encodeOptions
 	cmd := &cobra.Command{
 		Use:   "encode -p PROTOCOL [field flags] [flags] [PAYLOAD]",
 		Short: "Build a frame",
@@ -125,10 +126,7 @@ func (o *encodeOptions) write(env *cli.Env, p *catalog.Protocol, frame catalog.F
 	if err != nil {
 		return err
 	}
-	if misread := frame.Misread(); misread != nil && !o.warned[misread.Error()] {
-		o.warned[misread.Error()] = true
-		env.Note("warning: " + misread.Error())
-	}
+	o.warned.check(env, frame)
 	out := o.wire
 	if !o.raw {
 		o.line = append(hex.AppendEncode(o.line[:0], o.wire), '\n')
@@ -136,4 +134,15 @@ func (o *encodeOptions) write(env *cli.Env, p *catalog.Protocol, frame catalog.F
 	}
 	_, err = env.Out.Write(out)
 	return err
+}
+
+// misreadings are the warnings given so far, so that a file of like frames gets one.
+type misreadings []string
+
+// check warns if f would be decoded as another layout or message.
+func (m *misreadings) check(env *cli.Env, f catalog.Frame) {
+	if err := f.Misread(); err != nil && !slices.Contains(*m, err.Error()) {
+		*m = append(*m, err.Error())
+		env.Note("warning: " + err.Error())
+	}
 }

@@ -6,9 +6,11 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"sync"
 	"time"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/stream"
@@ -18,12 +20,15 @@ import (
 // notes prints on standard error what may happen for every frame, a few lines at a time.
 type notes struct {
 	env   *cli.Env
+	mu    sync.Mutex
 	since time.Time
 	count int
 }
 
 func (n *notes) note(line string) {
 	const lines, period = 5, 10 * time.Second
+	n.mu.Lock()
+	defer n.mu.Unlock()
 	if time.Since(n.since) > period {
 		n.since, n.count = time.Now(), 0
 	}
@@ -35,22 +40,36 @@ func (n *notes) note(line string) {
 	}
 }
 
-// showEvents prints notices, and damage if asked, until events is closed. The
-// function that it returns waits for that. The endpoint tells of its own losses.
-func showEvents(env *cli.Env, events <-chan stream.Event, damage bool) (wait func()) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
+// showEvents prints notices, and damage if asked, and then passes each event to also, unless
+// that is nil. The endpoint tells of its own losses. stop closes link, and waits for its last event.
+func showEvents[F any](env *cli.Env, link stream.Link[F], damage bool, also func(stream.Event)) (stop func()) {
+	var showing sync.WaitGroup
+	showing.Go(func() {
 		notices, damages := notes{env: env}, notes{env: env}
-		for e := range events {
+		for e := range stream.EventsOf(link) {
 			if e.Kind == stream.Notice {
 				notices.note(e.Err.Error())
 			} else if e.Kind == stream.Damaged && damage {
 				damages.note(damageLine(e.Err))
 			}
+			if also != nil {
+				also(e)
+			}
 		}
-	}()
-	return func() { <-done }
+	})
+	return func() {
+		_ = link.Close() // the port's own Close gives the error
+		showing.Wait()
+	}
+}
+
+// showNode is showEvents for a node, which may also name the protocol that the peer speaks.
+func showNode(env *cli.Env, n *node.Node, damage bool) (stop func()) {
+	return showEvents(env, n, damage, func(e stream.Event) {
+		if hint := n.Hint(e); hint != "" {
+			env.Note(hint)
+		}
+	})
 }
 
 // damageLine describes the error of a Damaged event, with its bytes if they are text.
@@ -100,12 +119,4 @@ func cutShort(ctx context.Context, err error) error {
 		return errPeerLeft
 	}
 	return cmp.Or(linkFailure(err), err)
-}
-
-// needsOwnEndpoint refuses "-" to a command that both transmits and prints.
-func needsOwnEndpoint(name string) error {
-	if name == "-" {
-		return cli.Usage(errors.New("the endpoint - would mix frames with the results on standard output; use another"))
-	}
-	return nil
 }

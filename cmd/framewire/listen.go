@@ -21,18 +21,22 @@ import (
 )
 
 type listenOptions struct {
-	proto    proto.Options
-	endpoint endpoint.Options
-	node     node.Options
-	ralink   arq.RALinkConfig
-	out      report.Messages
-	addr     string
+	portOptions
+	node   node.Options
+	ralink arq.RALinkConfig
+	report report.Options
+	addr   string
 	// Which packets to take, on a framing of packets. By default, both kinds.
 	onlyPlain, onlyReliable bool
+
+	// These are set by prepare.
+	own  ken.Num // the address
+	out  *report.Messages
+	plan *node.Plan
 }
 
 func listenCommand(env *cli.Env) *cobra.Command {
-	o := listenOptions{out: report.Messages{Env: env}}
+	o := listenOptions{portOptions: portOptions{env: env}}
 	cmd := &cobra.Command{
 		Use:   "listen -p PROTOCOL [--addr N] [flags] ENDPOINT",
 		Short: "Act as a node: acknowledge, answer pings and print each message once",
@@ -47,56 +51,47 @@ send --reliable are acknowledged, and a simple device's plain packets are printe
 		Example: `  framewire listen -p ken-c /dev/ttyUSB0
   framewire listen -p ken-c --check crc16 --window 7 --json tcp://localhost:4000`,
 		Args: arguments("ENDPOINT"),
-		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
+		RunE: o.runE(o.prepare),
 	}
 	flags := cmd.Flags()
 	o.proto.Register(flags)
 	flags.StringVar(&o.addr, "addr", "", "KEN: this node's `address`; frames for others are ignored (default: answer for all)")
-	flags.BoolVar(&o.out.JSON, "json", false, `print {"payload"} for each message, with any "from", "to", "flag", "data", "message" and "fields"`)
-	report.RegisterTable(flags, &o.out.CSV, &o.out.Only)
-	flags.BoolVar(&o.out.Raw, "raw", false, "write the payloads alone, as for a file")
-	flags.BoolVar(&o.out.Lines, "lines", false, "write each payload as a line")
+	flags.BoolVar(&o.report.JSON, "json", false, `print {"payload"} for each message, with any "from", "to", "flag", "data", "message" and "fields"`)
+	o.report.RegisterTable(flags)
+	flags.BoolVar(&o.report.Raw, "raw", false, "write the payloads alone, as for a file")
+	flags.BoolVar(&o.report.Lines, "lines", false, "write each payload as a line")
 	flags.BoolVar(&o.onlyPlain, "plain", false, "slip, cobs, hdlc: print every packet as it is, and transmit nothing")
 	flags.BoolVar(&o.onlyReliable, "reliable", false, "slip, cobs, hdlc: take only the packets of send --reliable")
 	o.node.Register(flags)
 	node.RegisterRALink(flags, &o.ralink)
 	o.endpoint.Register(flags)
-	o.endpoint.RegisterIdleGap(flags)
-	o.endpoint.RegisterFrameGap(flags)
+	o.endpoint.RegisterGaps(flags)
 	return cmd
 }
 
-// listener serves a port until it or ctx ends, and returns what to add to the totals.
-type listener func(ctx context.Context, port *endpoint.Port) (totals string, err error)
-
-func (o *listenOptions) prepare(env *cli.Env, name string) (listener, error) {
-	p, err := o.proto.Protocol()
-	if err != nil {
-		return nil, err
-	}
-	addr, err := proto.Address(p, "--addr", o.addr)
-	if err = cmp.Or(err, o.node.Check(p), node.CheckRALink(p, o.ralink), o.checkPackets(p), o.out.Use(p)); err != nil {
-		return nil, err
-	}
+func (o *listenOptions) prepare([]string) (job, error) {
+	p := o.p
+	var addrErr, outErr error
+	o.own, addrErr = proto.Address(p, "--addr", o.addr)
+	o.out, outErr = report.NewMessages(o.env, p, o.report)
+	err := cmp.Or(addrErr, o.node.Check(p), node.CheckRALink(p, o.ralink), o.checkPackets(p), outErr)
 	// Standard input is a capture, which has nobody to answer.
-	onlyReads := name == "-" && proto.Addressed(p) && p.Limits().Seq < 2 && o.node.Given() == ""
+	onlyReads := o.name == "-" && proto.Addressed(p) && p.Limits().Seq < 2 && o.node.Given() == ""
 	if proto.AcknowledgedPackets(p) {
-		onlyReads = o.onlyPlain || name == "-" && o.reliableFlag() == ""
+		onlyReads = o.onlyPlain || o.name == "-" && o.reliableFlag() == ""
 	}
 	switch {
-	case o.out.JSON && (o.out.Raw || o.out.Lines):
+	case err != nil:
+		return nil, err
+	case o.report.JSON && (o.report.Raw || o.report.Lines):
 		return nil, errors.New("--json cannot go with --raw or --lines")
 	case node.AnswersDamage(p):
-		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.raLink(ctx, env, port, p) }, needsOwnEndpoint(name)
+		return o.withTotals(o.raLink), o.needsOwnEndpoint()
 	case !proto.Acknowledged(p) || onlyReads:
-		return func(ctx context.Context, port *endpoint.Port) (string, error) { return o.passive(ctx, port, p, addr) }, nil
+		return o.withTotals(o.passive), nil
 	}
-	plan, err := o.node.Plan(p, node.Listener, addr, 0)
-	serve := func(ctx context.Context, port *endpoint.Port) (string, error) {
-		plan.TakesPlain, plan.ManualAck = o.reliableFlag() == "", true
-		return o.reliable(ctx, env, plan.Open(ctx, port, port.Config), node.Acknowledges(p))
-	}
-	return serve, cmp.Or(err, needsOwnEndpoint(name))
+	o.plan, err = o.node.Plan(p, node.Listener, o.own, 0)
+	return o.withTotals(o.reliable), cmp.Or(err, o.needsOwnEndpoint())
 }
 
 // reliableFlag returns a flag that says that the peer is a reliable sender, or "".
@@ -119,25 +114,21 @@ func (o *listenOptions) checkPackets(p *catalog.Protocol) error {
 	return nil
 }
 
-func (o *listenOptions) run(ctx context.Context, env *cli.Env, name string) error {
-	serve, err := o.prepare(env, name)
-	if err != nil {
-		return cli.Usage(err)
-	}
-	port, err := o.endpoint.Open(ctx, env, name)
-	if err != nil {
+// withTotals makes a job of a way to serve a port, which returns what to add to the totals.
+func (o *listenOptions) withTotals(serve func(context.Context, *endpoint.Port) (string, error)) job {
+	return func(ctx context.Context, port *endpoint.Port) error {
+		totals, err := serve(ctx, port)
+		o.env.Note(fmt.Sprintf("received %v; %s", o.out, totals))
 		return err
 	}
-	totals, err := serve(ctx, port)
-	env.Note(fmt.Sprintf("received %v; %s", &o.out, totals))
-	return cmp.Or(err, port.Close())
 }
 
-// reliable serves n. If the protocol has acknowledgements, damage is no failure: the
+// reliable runs the plan. If the protocol has acknowledgements, damage is no failure: the
 // sender repairs or reports it.
-func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node, acknowledges bool) (string, error) {
-	defer showEvents(env, n.Watch(), true)()
-	defer n.Close()
+func (o *listenOptions) reliable(ctx context.Context, port *endpoint.Port) (string, error) {
+	o.plan.TakesPlain, o.plan.ManualAck = o.reliableFlag() == "", true
+	n := o.plan.Open(ctx, port, port.Config)
+	defer showNode(o.env, n, true)()
 	inbox := n.Deliver(o.out.Deliver)
 	select {
 	case <-inbox.Done:
@@ -151,30 +142,29 @@ func (o *listenOptions) reliable(ctx context.Context, env *cli.Env, n *node.Node
 	totals += tallies(tally{stats.Dropped, "unusable"}, tally{stats.Incomplete, "incomplete"},
 		tally{stats.Missed, "missed"}, tally{inbox.Primes(), "taken for primes"})
 	if advice := n.Unusable(); advice != "" {
-		env.Note(advice)
+		o.env.Note(advice)
 	}
-	if env.Out.Flush() != nil && stats.MessagesIn > 0 {
+	if o.env.Out.Flush() != nil && stats.MessagesIn > 0 {
 		return totals, cli.ErrOutputLost
 	}
 	lost := stats.Incomplete
-	if !acknowledges || n.PlainPeer() {
+	if !node.Acknowledges(o.p) || n.PlainPeer() {
 		lost += n.Wire().Damaged
 	}
 	if doubtful := n.Doubtful(); doubtful > 0 {
-		env.Note(fmt.Sprintf("The output starts with %s that came before the reliable sender's, and may be noise. "+
+		o.env.Note(fmt.Sprintf("The output starts with %s that came before the reliable sender's, and may be noise. "+
 			"Add --reliable to leave those out, or --check at both ends.", cli.Count(doubtful, "plain packet")))
-		if o.out.Raw {
+		if o.report.Raw {
 			lost += doubtful // in a file, they cannot be told from the rest
 		}
 	}
 	return totals, cmp.Or(err, report.Totals{Errors: lost}.Err())
 }
 
-func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint.Port, p *catalog.Protocol) (string, error) {
-	conn := node.OpenRALink(p, port, port.Config, o.ralink)
-	defer showEvents(env, conn.Events(), true)()
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
+func (o *listenOptions) raLink(ctx context.Context, port *endpoint.Port) (string, error) {
+	conn := node.OpenRALink(o.p, port, port.Config, o.ralink)
+	defer showEvents(o.env, conn, true, nil)()
+	closeOnCancel(ctx, conn)
 	for payload := range conn.Frames() {
 		o.out.Print(arq.Message{Payload: payload})
 	}
@@ -184,18 +174,17 @@ func (o *listenOptions) raLink(ctx context.Context, env *cli.Env, port *endpoint
 }
 
 // passive prints the payloads of a protocol that has nothing to answer with.
-func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port, p *catalog.Protocol, addr ken.Num) (string, error) {
-	link := stream.OpenWith(port, p, port.Config)
-	defer showEvents(o.out.Env, link.Events(), true)()
-	defer link.Close()
-	defer context.AfterFunc(ctx, func() { _ = link.Close() })()
+func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port) (string, error) {
+	link := stream.OpenWith(port, o.p, port.Config)
+	defer showEvents(o.env, link, true, nil)()
+	closeOnCancel(ctx, link)
 	parts := ken.Reassembler{InOrder: true}
 	var lost int64
 	show := func(messages []ken.Message) {
 		for _, m := range messages {
 			if len(m.Missing) > 0 {
 				lost++
-				o.out.Env.Note(fmt.Sprintf("dropped a message that lacks sub-frames %v", m.Missing))
+				o.env.Note(fmt.Sprintf("dropped a message that lacks sub-frames %v", m.Missing))
 			} else if len(m.Payload) > 0 {
 				o.out.Print(arq.Message{Payload: m.Payload, From: m.From, To: m.To, Flag: m.Flag, Data: m.Data})
 			}
@@ -205,8 +194,8 @@ func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port, p *cat
 		f, isKEN := catalog.As[ken.Frame](frame)
 		switch to := f.To.Int(); {
 		case !isKEN:
-			o.out.PrintFrame(p, frame)
-		case to != 0 && addr.Int() != 0 && to != addr.Int():
+			o.out.PrintFrame(frame)
+		case to != 0 && o.own.Int() != 0 && to != o.own.Int():
 		default:
 			show(parts.Add(f, time.Now()))
 		}

@@ -1,70 +1,109 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io"
 	"sync/atomic"
 	"time"
 
+	"github.com/spf13/cobra"
+
+	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/stream"
 	"github.com/framewire-go/framewire/transport"
 )
 
-// watchOptions are the optional parts of a watch.
-type watchOptions struct {
-	count int64             // if not 0, stop after this many frames
-	old   *oldInput         // if set, pass over what comes before its end
-	also  func(wire []byte) // if set, sees the bytes of what the printer does
+// portOptions are what the commands share that speak one protocol on one endpoint.
+type portOptions struct {
+	env      *cli.Env
+	proto    proto.Options
+	endpoint endpoint.Options
+
+	// These are set by runE.
+	p    *catalog.Protocol
+	name string // of the endpoint
 }
 
-// watch prints what arrives until the input is over, the port is closed, ctx ends,
-// or o.count frames have come. It returns the first bytes, for detection.
-//
-// When ctx ends it closes the port rather than the scanner, so that all that has
-// been read is still reported.
-func watch(ctx context.Context, port *endpoint.Port, p *catalog.Protocol, printer *report.Printer, o watchOptions) (sample head, err error) {
-	line := &borrowed{Line: port}
-	scanner := stream.NewScanner(line, p, port.Config)
-	defer scanner.Close()
-	defer context.AfterFunc(ctx, func() { _ = port.Close() })() // the caller's Close gets the same error
-	o.old.begin(scanner.Info().Input)
-	for (o.count == 0 || printer.Frames < o.count) && scanner.Scan() {
-		d := scanner.Damage()
-		if o.old.skips(d == nil) {
-			continue
+// A job is a command's work on its open port.
+type job func(ctx context.Context, port *endpoint.Port) error
+
+// runE runs a command whose first argument is its endpoint. prepare takes the other
+// arguments. It checks all that it can, since opening the port may reset the device.
+func (o *portOptions) runE(prepare func(args []string) (job, error)) func(*cobra.Command, []string) error {
+	return func(cmd *cobra.Command, args []string) error {
+		p, err := o.proto.Protocol()
+		if err != nil {
+			return cli.Usage(err)
 		}
-		if d != nil && d.Kind == framers.Truncated && line.closed.Load() && d.Offset+d.Size == scanner.Stats().BytesIn {
-			continue // we cut this frame, not the line
+		o.p, o.name = p, args[0]
+		work, err := prepare(args[1:])
+		if err != nil {
+			return cli.Usage(err)
 		}
-		printer.Print(scanner, report.Origin{})
-		if notice := scanner.Notice(); notice != nil {
-			port.Note(notice)
+		port, err := o.endpoint.Open(cmd.Context(), o.env, o.name)
+		if err != nil {
+			return err
 		}
-		if o.also != nil {
-			o.also(scanner.Raw())
-		}
-		_, _ = sample.Write(scanner.Raw()) // it cannot fail
+		return cmp.Or(work(cmd.Context(), port), port.Close())
 	}
-	printer.Bytes = scanner.Stats().BytesIn
-	return sample, scanner.Err()
+}
+
+// needsOwnEndpoint refuses "-" to a command that both transmits and prints.
+func (o *portOptions) needsOwnEndpoint() error {
+	if o.name == "-" {
+		return errors.New("the endpoint - would mix frames with the results on standard output; use another")
+	}
+	return nil
+}
+
+// closeOnCancel closes c when ctx ends. Its owner still closes it, and takes the error.
+func closeOnCancel(ctx context.Context, c io.Closer) {
+	context.AfterFunc(ctx, func() { _ = c.Close() })
+}
+
+// portScanner finds frames and damage until the input is over or the port is closed.
+type portScanner struct {
+	*stream.Scanner[catalog.Frame]
+	line *borrowed
+}
+
+// scanPort closes the port rather than the scanner when ctx ends, so that all that has
+// been read is still found.
+func scanPort(ctx context.Context, port *endpoint.Port, p *catalog.Protocol) portScanner {
+	closeOnCancel(ctx, port)
+	line := &borrowed{Port: port}
+	return portScanner{stream.NewScanner(line, p, port.Config), line}
+}
+
+func (s portScanner) Scan() bool {
+	if notice := s.Notice(); notice != nil {
+		s.line.Note(notice)
+	}
+	if !s.Scanner.Scan() {
+		return false
+	}
+	d := s.Damage()
+	cutByUs := d != nil && d.Kind == framers.Truncated && s.line.closed.Load() && d.Offset+d.Size == s.Stats().BytesIn
+	return !cutByUs
 }
 
 // borrowed is a port for a Scanner or Writer that does not own it. To them, the
 // owner's Close is the end of the input.
 type borrowed struct {
-	endpoint.Line
+	*endpoint.Port
 	closed atomic.Bool
 }
 
 func (*borrowed) Close() error { return nil }
 
 func (b *borrowed) ReadSegment(p []byte) (int, bool, error) {
-	n, end, err := b.Line.ReadSegment(p)
+	n, end, err := b.Port.ReadSegment(p)
 	if errors.Is(err, transport.ErrClosed) {
 		b.closed.Store(true)
 		err = io.EOF

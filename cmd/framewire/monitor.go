@@ -4,27 +4,25 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
-	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
 )
 
 type monitorOptions struct {
-	proto    proto.Options
-	endpoint endpoint.Options
+	portOptions
 	report   report.Options
+	printer  *report.Printer
 	count    int64
 	duration time.Duration
 }
 
 func monitorCommand(env *cli.Env) *cobra.Command {
-	o := monitorOptions{endpoint: endpoint.Options{ReadOnly: true}}
+	o := monitorOptions{portOptions: portOptions{env: env, endpoint: endpoint.Options{ReadOnly: true}}}
 	cmd := &cobra.Command{
 		Use:   "monitor -p PROTOCOL [flags] ENDPOINT",
 		Short: "Print frames as they arrive",
@@ -35,7 +33,7 @@ It never transmits.
 		Example: `  framewire monitor -p ken-c /dev/ttyUSB0
   framewire monitor -p ken-c --json --record today.pcapng tcp://localhost:4000`,
 		Args: arguments("ENDPOINT"),
-		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
+		RunE: o.runE(o.prepare),
 	}
 	flags := cmd.Flags()
 	o.proto.Register(flags)
@@ -47,31 +45,29 @@ It never transmits.
 	return cmd
 }
 
-func (o *monitorOptions) run(ctx context.Context, env *cli.Env, name string) error {
-	p, err := o.proto.Protocol()
-	if err != nil {
-		return cli.Usage(err)
-	}
+func (o *monitorOptions) prepare([]string) (_ job, err error) {
 	if o.count < 0 || o.duration < 0 {
-		return cli.Usage(errors.New("--count and --duration cannot be negative"))
+		return nil, errors.New("--count and --duration cannot be negative")
 	}
-	printer, err := report.New(env, p, o.report)
-	if err != nil {
-		return err
-	}
-	port, err := o.endpoint.Open(ctx, env, name)
-	if err != nil {
-		return err
-	}
+	o.printer, err = report.New(o.env, o.p, o.report)
+	return o.run, err
+}
+
+func (o *monitorOptions) run(ctx context.Context, port *endpoint.Port) error {
 	if o.duration > 0 {
 		var cancel func()
 		ctx, cancel = context.WithTimeout(ctx, o.duration)
 		defer cancel()
 	}
-	sample, err := watch(ctx, port, p, printer, watchOptions{count: o.count})
-	env.Note(fmt.Sprintf("%v", printer.Totals))
-	if printer.DamagedBytes > 0 {
-		suggest(env, p, printer.Totals, sample)
+	scanner := scanPort(ctx, port, o.p)
+	defer scanner.Close()
+	var sample head
+	for (o.count == 0 || o.printer.Frames < o.count) && scanner.Scan() {
+		o.printer.Print(scanner, report.Origin{})
+		_, _ = sample.Write(scanner.Raw()) // it cannot fail
 	}
-	return cmp.Or(linkFailure(err), port.Close(), printer.Err())
+	o.printer.Bytes = scanner.Stats().BytesIn
+	o.env.Note(o.printer.Totals.String())
+	suggest(o.env, o.p, o.printer.Totals, sample)
+	return cmp.Or(linkFailure(scanner.Err()), port.Close(), o.printer.Err())
 }

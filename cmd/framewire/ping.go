@@ -15,18 +15,17 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/stream"
 )
 
 // probeOptions are the flags that ping and scan share.
 type probeOptions struct {
-	proto    proto.Options
-	endpoint endpoint.Options
-	node     node.Options
-	from     string
-	json     bool
+	portOptions
+	node node.Options
+	from string
+	json bool
+	plan *node.Plan
 }
 
 func (o *probeOptions) register(flags *pflag.FlagSet) {
@@ -35,32 +34,27 @@ func (o *probeOptions) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.json, "json", false, `print {"addr", "rtt"} for each answer, with the round trip in seconds`)
 	o.node.RegisterPath(flags)
 	o.endpoint.Register(flags)
-	o.endpoint.RegisterIdleGap(flags)
-	o.endpoint.RegisterFrameGap(flags)
+	o.endpoint.RegisterGaps(flags)
 }
 
-// prepare checks all that it can before the port is opened.
-func (o *probeOptions) prepare(name string, answers proto.Capability) (*catalog.Protocol, ken.Num, error) {
-	p, err := o.proto.Protocol()
-	if err != nil {
-		return nil, 0, err
+// ownAddress returns that of --from. It fails unless the protocol has a frame that a node must answer.
+func (o *probeOptions) ownAddress(answers proto.Capability) (ken.Num, error) {
+	if !answers(o.p) {
+		return 0, fmt.Errorf("%s has no frame that a node must answer; use %v", o.p.Name(), proto.Names(answers))
 	}
-	if !answers(p) {
-		return nil, 0, fmt.Errorf("%s has no frame that a node must answer; use %v", p.Name(), proto.Names(answers))
-	}
-	from, err := proto.Address(p, "--from", o.from)
-	return p, from, cmp.Or(err, needsOwnEndpoint(name))
+	from, err := proto.Address(o.p, "--from", o.from)
+	return from, cmp.Or(err, o.needsOwnEndpoint())
 }
 
 // printAnswer prints a round trip, with the address if there is one.
-func (o *probeOptions) printAnswer(env *cli.Env, addr ken.Num, rtt time.Duration) {
+func (o *probeOptions) printAnswer(addr ken.Num, rtt time.Duration) {
 	switch {
 	case o.json && addr.Present():
-		fmt.Fprintf(env.Out, `{"addr":%v,"rtt":%.6f}`+"\n", addr, rtt.Seconds())
+		fmt.Fprintf(o.env.Out, `{"addr":%v,"rtt":%.6f}`+"\n", addr, rtt.Seconds())
 	case o.json:
-		fmt.Fprintf(env.Out, `{"rtt":%.6f}`+"\n", rtt.Seconds())
+		fmt.Fprintf(o.env.Out, `{"rtt":%.6f}`+"\n", rtt.Seconds())
 	default:
-		fmt.Fprintf(env.Out, "%s answered in %s\n", peerName(addr), milliseconds(rtt))
+		fmt.Fprintf(o.env.Out, "%s answered in %s\n", peerName(addr), milliseconds(rtt))
 	}
 }
 
@@ -81,7 +75,7 @@ type pingOptions struct {
 }
 
 func pingCommand(env *cli.Env) *cobra.Command {
-	var o pingOptions
+	o := pingOptions{probeOptions: probeOptions{portOptions: portOptions{env: env}}}
 	cmd := &cobra.Command{
 		Use:   "ping -p PROTOCOL [--to N] [flags] ENDPOINT",
 		Short: "Measure the round trip to a KEN node",
@@ -92,7 +86,7 @@ The status is 1 if any ping goes unanswered.
 ` + endpoint.Help,
 		Example: `  framewire ping -p ken-c --check crc16 --to 5 --count 3 /dev/ttyUSB0`,
 		Args:    arguments("ENDPOINT"),
-		RunE:    func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
+		RunE:    o.runE(o.prepare),
 	}
 	flags := cmd.Flags()
 	o.proto.Register(flags)
@@ -105,38 +99,27 @@ The status is 1 if any ping goes unanswered.
 	return cmd
 }
 
-func (o *pingOptions) plan(name string) (*node.Plan, ken.Num, error) {
-	p, from, err := o.prepare(name, proto.Windowed)
+func (o *pingOptions) prepare([]string) (job, error) {
+	from, fromErr := o.ownAddress(proto.Windowed)
+	to, toErr := proto.Address(o.p, "--to", o.to)
+	err := cmp.Or(fromErr, toErr)
 	if err != nil {
-		return nil, 0, err
-	}
-	to, err := proto.Address(p, "--to", o.to)
-	if err != nil {
-		return nil, 0, err
+		return nil, err
 	}
 	if o.count < 0 || o.interval < 0 {
-		return nil, 0, errors.New("--count and --interval cannot be negative")
+		return nil, errors.New("--count and --interval cannot be negative")
 	}
-	plan, err := o.node.Plan(p, node.Prober, from, to)
-	return plan, to, err
+	o.plan, err = o.node.Plan(o.p, node.Prober, from, to)
+	return o.run, err
 }
 
-func (o *pingOptions) run(ctx context.Context, env *cli.Env, name string) error {
-	plan, to, err := o.plan(name)
-	if err != nil {
-		return cli.Usage(err)
-	}
-	port, err := o.endpoint.Open(ctx, env, name)
-	if err != nil {
-		return err
-	}
-	n := plan.Open(ctx, port, port.Config)
-	shown := showEvents(env, n.Watch(), false)
+func (o *pingOptions) run(ctx context.Context, port *endpoint.Port) error {
+	n := o.plan.Open(ctx, port, port.Config)
+	stop := showNode(o.env, n, false)
 	var trips roundTrips
-	err = o.ping(ctx, env, n, to, &trips)
-	_ = n.Close() // the port's error is taken below
-	shown()
-	env.Note(fmt.Sprintf("%v", trips))
+	err := o.ping(ctx, n, &trips)
+	stop()
+	o.env.Note(trips.String())
 	switch {
 	case ctx.Err() != nil && o.count == 0 && trips.sent > 0:
 	case ctx.Err() != nil || err != nil:
@@ -144,22 +127,22 @@ func (o *pingOptions) run(ctx context.Context, env *cli.Env, name string) error 
 	}
 	switch trips.answered {
 	case trips.sent:
-		return port.Close()
+		return nil
 	case 0:
-		env.Note(strings.Join(append([]string{trips.lastFailure.Error()}, n.Advice()...), "\n"))
+		o.env.Note(strings.Join(append([]string{trips.lastFailure.Error()}, n.Advice()...), "\n"))
 	}
 	return cli.ErrReported
 }
 
-func (o *pingOptions) ping(ctx context.Context, env *cli.Env, n *node.Node, to ken.Num, trips *roundTrips) error {
+func (o *pingOptions) ping(ctx context.Context, n *node.Node, trips *roundTrips) error {
 	for {
 		switch rtt, err := n.Ping(ctx); {
 		case err == nil:
 			trips.add(rtt)
-			o.printAnswer(env, to, rtt)
+			o.printAnswer(o.plan.To, rtt)
 		case errors.Is(err, stream.ErrNoReply):
 			trips.lastFailure = err
-			env.Note(fmt.Sprintf("no answer from %s within %v", peerName(to), o.node.Timeout))
+			o.env.Note(fmt.Sprintf("no answer from %s within %v", peerName(o.plan.To), o.node.Timeout))
 		default:
 			return err
 		}

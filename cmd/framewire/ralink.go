@@ -26,25 +26,21 @@ type raLinkStage struct {
 	node.RALink
 	seen      chan []byte   // what the scanner has found, for the stage to read
 	peerError chan struct{} // closed at the first
-	readers   sync.WaitGroup
+	reader    sync.WaitGroup
+	stop      func()
 	noSync    bool
 }
 
 func newRALinkStage(env *cli.Env, p *catalog.Protocol, port *endpoint.Port, customs arq.RALinkConfig) *raLinkStage {
 	s := &raLinkStage{seen: make(chan []byte), peerError: make(chan struct{}), noSync: customs.NoSync}
 	s.RALink = node.OpenRALink(p, &secondHand{Line: port, seen: s.seen}, port.Config, customs)
-	s.readers.Go(func() {
-		notices, refused := notes{env: env}, sync.OnceFunc(func() { close(s.peerError) })
-		for e := range s.Events() {
-			if e.Kind == stream.Notice {
-				notices.note(e.Err.Error())
-			}
-			if errors.As(e.Err, new(*arq.PeerError)) {
-				refused()
-			}
+	refused := sync.OnceFunc(func() { close(s.peerError) })
+	s.stop = showEvents(env, s.RALink, false, func(e stream.Event) {
+		if errors.As(e.Err, new(*arq.PeerError)) {
+			refused()
 		}
 	})
-	s.readers.Go(func() {
+	s.reader.Go(func() {
 		for range s.Frames() { // the scanner has printed them
 		}
 	})
@@ -65,8 +61,8 @@ func (s *raLinkStage) see(wire []byte) { s.seen <- bytes.Clone(wire) }
 // close follows the last see. It fails if the peer has reported errors.
 func (s *raLinkStage) close() error {
 	close(s.seen)
-	s.readers.Wait()
-	_ = s.Close() // the port is not the stage's to close
+	s.reader.Wait()
+	s.stop()
 	if n := s.Stats().ErrorsIn; n > 0 {
 		return fmt.Errorf("the peer reported %s, and ralink sends nothing again", cli.Count(n, "error"))
 	}

@@ -70,8 +70,7 @@ func (o *replayOptions) run(ctx context.Context, env *cli.Env, path, name string
 	if err != nil {
 		return err
 	}
-	defer port.Close()
-	defer context.AfterFunc(ctx, func() { _ = port.Close() })() // the last Close gets the same error
+	closeOnCancel(ctx, port)
 	playing, stop := context.WithCancelCause(ctx)
 	defer stop(nil)
 	if name != "-" {

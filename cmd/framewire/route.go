@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -73,8 +74,7 @@ P is ` + proto.Names(proto.Addressed) + ` or a KEN protocol type, and then any o
 	flags.IntVar(&o.clients.MaxPeers, "max-clients", 256, "how many `clients` each listener serves at once")
 	flags.DurationVar(&o.clients.IdleTimeout, "udp-idle", 5*time.Minute, "silence after which a UDP client is forgotten (negative: never)")
 	o.endpoint.RegisterReconnect(flags)
-	o.endpoint.RegisterIdleGap(flags)
-	o.endpoint.RegisterFrameGap(flags)
+	o.endpoint.RegisterGaps(flags)
 	return cmd
 }
 
@@ -108,16 +108,13 @@ func (o *routeOptions) run(ctx context.Context, env *cli.Env, args []string) err
 		}
 		return err
 	}
-	shown := make(chan struct{})
-	go func() {
-		defer close(shown)
-		showRouterEvents(env, router, links)
-	}()
+	var showing sync.WaitGroup
+	showing.Go(func() { showRouterEvents(env, router, links) })
 
 	err = awaitLinks(ctx, env, links)
 	flush(ctx, router)
 	_ = router.Close() // each link gives its own error below
-	<-shown
+	showing.Wait()
 	for _, l := range links {
 		// Frames that never reached the port are in the totals. Bytes that it lost are not.
 		if closeErr := l.routed.Close(); errors.Is(closeErr, transport.ErrUndelivered) {

@@ -18,18 +18,16 @@ import (
 // rest of route they are one link, which ends when the last of them has left.
 type routedClients struct {
 	*mux.ClientGroup
-	options  *routeOptions
-	link     *routeLink
-	listener *transport.Listener
-	done     chan struct{}
+	options          *routeOptions
+	link             *routeLink
+	listener         *transport.Listener
+	done             chan struct{}
+	comings, notices notes
 
 	mu       sync.Mutex
 	present  int
 	err      error // why the last client left
 	closeErr error // of the first client whose last bytes were lost
-
-	notesMu          sync.Mutex
-	comings, notices notes
 }
 
 // serveClients accepts clients once ready is closed.
@@ -40,19 +38,13 @@ func (o *routeOptions) serveClients(env *cli.Env, l *routeLink, listener *transp
 		ClientGroup: group, options: o, link: l, listener: listener, done: make(chan struct{}),
 		comings: notes{env: env}, notices: notes{env: env},
 	}
-	listener.WatchNotices(func(notice error) { c.note(&c.notices, fmt.Sprintf("%s: %v", l.name, notice)) })
+	listener.WatchNotices(func(notice error) { c.notices.note(fmt.Sprintf("%s: %v", l.name, notice)) })
 	go func() {
 		defer close(c.done)
 		<-ready
 		c.acceptAll()
 	}()
 	return c
-}
-
-func (c *routedClients) note(kind *notes, line string) {
-	c.notesMu.Lock()
-	defer c.notesMu.Unlock()
-	kind.note(line)
 }
 
 // acceptAll returns when the listener is closed and every client has ended.
@@ -68,14 +60,14 @@ func (c *routedClients) acceptAll() {
 		link := c.options.newLink(c.link, port, c.options.endpoint.StreamConfig())
 		client, err := c.Add(name, link)
 		if err != nil {
-			c.note(&c.notices, fmt.Sprintf("%s: turned away: %v", name, err))
+			c.notices.note(fmt.Sprintf("%s: turned away: %v", name, err))
 			_ = link.Close() // nothing was written
 			continue
 		}
 		c.mu.Lock()
 		c.present++
 		c.mu.Unlock()
-		c.note(&c.comings, name+": connected")
+		c.comings.note(name + ": connected")
 		following.Go(func() { c.follow(client) })
 	}
 }
@@ -101,11 +93,11 @@ func (c *routedClients) follow(client *mux.RouterLink) {
 		_ = c.listener.Close() // awaitLinks tells of the end
 	case errors.Is(client.Err(), stream.ErrClosed): // route is ending
 	case !errors.Is(client.Err(), io.EOF):
-		c.note(&c.comings, fmt.Sprintf("%s: %v", client.Name(), client.Err()))
+		c.comings.note(fmt.Sprintf("%s: %v", client.Name(), client.Err()))
 	case c.isUDP():
-		c.note(&c.comings, client.Name()+": silent, and forgotten")
+		c.comings.note(client.Name() + ": silent, and forgotten")
 	default:
-		c.note(&c.comings, client.Name()+": the peer left")
+		c.comings.note(client.Name() + ": the peer left")
 	}
 }
 

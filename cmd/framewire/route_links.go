@@ -11,8 +11,8 @@ import (
 
 	"github.com/framewire-go/framewire/cmd/framewire/internal/cli"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
+	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/mux"
 	"github.com/framewire-go/framewire/stream"
@@ -127,8 +127,7 @@ func (o *routeOptions) addListener(ctx context.Context, env *cli.Env, router *mu
 
 // newLink speaks l's protocol on a port.
 func (o *routeOptions) newLink(l *routeLink, port io.ReadWriter, config stream.Config) stream.Link[ken.Frame] {
-	framer, _ := catalog.Typed[ken.Frame](l.Protocol) // ParseLink has refused the others
-	link := stream.OpenWith(port, framer, config)
+	link := node.OpenTyped[ken.Frame](l.Protocol, port, config) // ParseLink has refused the others
 	if !l.HalfDuplex {
 		return link
 	}

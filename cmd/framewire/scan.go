@@ -14,11 +14,9 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/endpoint"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
-	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
 	"github.com/framewire-go/framewire/mux"
-	"github.com/framewire-go/framewire/stream"
 )
 
 // scanGapAtUnknownSpeed is a probe's time at 9600 baud, and 10 ms for the firmware.
@@ -28,10 +26,14 @@ type scanOptions struct {
 	probeOptions
 	mux mux.Config
 	to  string
+
+	// These are set by prepare.
+	addrs []int
+	probe ken.Frame
 }
 
 func scanCommand(env *cli.Env) *cobra.Command {
-	var o scanOptions
+	o := scanOptions{probeOptions: probeOptions{portOptions: portOptions{env: env}}}
 	cmd := &cobra.Command{
 		Use:   "scan -p PROTOCOL [flags] ENDPOINT",
 		Short: "List the KEN addresses that answer",
@@ -43,7 +45,7 @@ answers. On RS-485, add --half-duplex to wait for each.
 		Example: `  framewire scan -p ken-c --check crc16 /dev/ttyUSB0
   framewire scan -p ken-c --check crc16 --half-duplex --to 4-6 --retries 3 --json /dev/ttyUSB0`,
 		Args: arguments("ENDPOINT"),
-		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0]) },
+		RunE: o.runE(o.prepare),
 	}
 	flags := cmd.Flags()
 	o.proto.Register(flags)
@@ -56,80 +58,61 @@ answers. On RS-485, add --half-duplex to wait for each.
 	return cmd
 }
 
-// sweep is a scan that is ready for a port.
-type sweep struct {
-	framer framers.Framer[ken.Frame]
-	plan   *node.Plan
-	from   int
-	addrs  []int
-	probe  ken.Frame
-}
-
-func (o *scanOptions) sweep(name string) (*sweep, error) {
-	p, from, err := o.prepare(name, proto.AcknowledgedKEN)
+func (o *scanOptions) prepare([]string) (job, error) {
+	from, err := o.ownAddress(proto.AcknowledgedKEN)
 	if err != nil {
 		return nil, err
 	}
 	o.node.Timeout = cmp.Or(o.mux.ReplyTimeout, time.Second)
-	framer, _ := catalog.Typed[ken.Frame](p) // prepare has refused the others
-	s := &sweep{framer: framer, from: from.Int()}
-	if s.plan, err = o.node.Plan(p, node.Prober, from, 0); err != nil {
+	if o.plan, err = o.node.Plan(o.p, node.Prober, from, 0); err != nil {
 		return nil, err
 	}
-	if s.plan.Limits.Addr == 0 {
+	if o.plan.Limits.Addr == 0 {
 		return nil, errors.New("this protocol type has no addresses to scan")
 	}
-	if s.addrs, err = proto.ParseAddrs(cmp.Or(o.to, fmt.Sprint("1-", s.plan.Limits.Addr)), s.plan.Limits.Addr); err != nil {
+	if o.addrs, err = proto.ParseAddrs(cmp.Or(o.to, fmt.Sprint("1-", o.plan.Limits.Addr)), o.plan.Limits.Addr); err != nil {
 		return nil, fmt.Errorf("--to: %w", err)
 	}
-	slices.Sort(s.addrs)
-	s.addrs = slices.DeleteFunc(slices.Compact(s.addrs), func(addr int) bool { return addr == s.from })
+	slices.Sort(o.addrs)
+	o.addrs = slices.DeleteFunc(slices.Compact(o.addrs), func(addr int) bool { return addr == from.Int() })
 
 	// The first that the protocol has. The null flag, or "no connection control", tells a
 	// node that an empty frame is no message.
 	probes := []ken.Frame{{ErrCtl: ken.Request, Conn: ken.ConnUnsupported}, {ErrCtl: ken.Request}}
-	if ken.FormatOf(s.plan.Limits) != ken.C {
+	if ken.FormatOf(o.plan.Limits) != ken.C {
 		probes = append([]ken.Frame{{Ping: true}, {ErrCtl: ken.Request, Null: true}}, probes...)
 	}
-	for _, s.probe = range probes {
-		if _, err = framer.Append(nil, s.probe); err == nil {
+	for _, o.probe = range probes {
+		if _, err = o.p.Append(nil, catalog.Wrap(o.p, o.probe)); err == nil {
 			break
 		}
 	}
-	return s, err
+	return o.run, err
 }
 
-func (o *scanOptions) run(ctx context.Context, env *cli.Env, name string) error {
-	s, err := o.sweep(name)
-	if err != nil {
-		return cli.Usage(err)
-	}
-	port, err := o.endpoint.Open(ctx, env, name)
-	if err != nil {
-		return err
-	}
+func (o *scanOptions) run(ctx context.Context, port *endpoint.Port) (err error) {
 	if port.ByteRate() == 0 { // a socket or a pty may lead to a serial line all the same
 		o.mux.ScanGap = cmp.Or(o.mux.ScanGap, scanGapAtUnknownSpeed)
 	}
-	m := mux.NewWith(stream.OpenWith(port, s.framer, port.Config), o.mux)
-	host, silent := m.Node(s.from), slices.Clone(s.addrs)
+	m := mux.NewWith(node.OpenTyped[ken.Frame](o.p, port, port.Config), o.mux)
+	host, silent := m.Node(o.plan.From.Int()), slices.Clone(o.addrs)
 	var found []mux.ScanReply
 	for try := 0; try <= o.node.Retries && len(silent) > 0 && err == nil; try++ {
 		var answers []mux.ScanReply
-		answers, err = host.Scan(ctx, s.probe, silent...)
+		answers, err = host.Scan(ctx, o.probe, silent...)
+		found = append(found, answers...)
 		for _, a := range answers {
-			found = append(found, a)
 			silent = slices.DeleteFunc(silent, func(addr int) bool { return addr == a.Addr })
 		}
 	}
-	_ = m.Close() // the port's error is taken below
+	_ = m.Close() // the port's own Close gives the error
 	slices.SortFunc(found, func(a, b mux.ScanReply) int { return a.Addr - b.Addr })
 	for _, a := range found {
-		o.printAnswer(env, ken.N(a.Addr), a.RoundTrip)
+		o.printAnswer(ken.N(a.Addr), a.RoundTrip)
 	}
-	env.Note(fmt.Sprintf("%d of %d addresses answered", len(found), len(s.addrs)))
+	o.env.Note(fmt.Sprintf("%d of %d addresses answered", len(found), len(o.addrs)))
 	if damaged := m.Stats().Damaged; damaged > 0 {
-		env.Note(fmt.Sprintf("%s of damage came; on a shared bus add --half-duplex, and on a noisy line --retries", cli.Count(damaged, "run")))
+		o.env.Note(fmt.Sprintf("%s of damage came; on a shared bus add --half-duplex, and on a noisy line --retries", cli.Count(damaged, "run")))
 	}
 	switch {
 	case ctx.Err() != nil || err != nil:
@@ -137,5 +120,5 @@ func (o *scanOptions) run(ctx context.Context, env *cli.Env, name string) error 
 	case len(found) == 0:
 		return errors.New("nobody answered; check -p, --check and the line settings, and behind a router add --path")
 	}
-	return port.Close()
+	return nil
 }

@@ -16,26 +16,24 @@ import (
 	"github.com/framewire-go/framewire/cmd/framewire/internal/node"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/report"
-	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
 	"github.com/framewire-go/framewire/framers/ken"
-	"github.com/framewire-go/framewire/stream"
 )
 
 type sendOptions struct {
-	proto      proto.Options
+	portOptions
 	fields     proto.FieldFlags
-	endpoint   endpoint.Options
 	report     report.Options
 	node       node.Options
 	ralink     arq.RALinkConfig
 	hex, lines bool
 	reliable   bool
 	wait       time.Duration
+	warned     misreadings
 }
 
 func sendCommand(env *cli.Env) *cobra.Command {
-	var o sendOptions
+	o := sendOptions{portOptions: portOptions{env: env}}
 	cmd := &cobra.Command{
 		Use:   "send -p PROTOCOL [field flags] [--reliable] [flags] ENDPOINT [PAYLOAD]",
 		Short: "Send a payload, or standard input",
@@ -54,7 +52,7 @@ What the peer sends meanwhile is printed, and then acknowledged.
   framewire send -p ralink --lines /dev/ttyUSB0 < commands.txt
   framewire send -p ken-c --check crc16 --to 5 --reliable --window 7 /dev/ttyUSB0 < firmware.bin`,
 		Args: arguments("ENDPOINT", "[PAYLOAD]"),
-		RunE: func(cmd *cobra.Command, args []string) error { return o.run(cmd.Context(), env, args[0], args[1:]) },
+		RunE: o.runE(o.prepare),
 	}
 	flags := cmd.Flags()
 	o.proto.Register(flags)
@@ -66,14 +64,14 @@ What the peer sends meanwhile is printed, and then acknowledged.
 	o.node.Register(flags)
 	node.RegisterRALink(flags, &o.ralink)
 	o.endpoint.Register(flags)
-	o.endpoint.RegisterIdleGap(flags)
-	o.endpoint.RegisterFrameGap(flags)
+	o.endpoint.RegisterGaps(flags)
 	o.fields.Register(flags)
 	return cmd
 }
 
 // check refuses flags that contradict each other.
-func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) error {
+func (o *sendOptions) check(payload []string) error {
+	p := o.p
 	switch {
 	case o.wait < 0:
 		return errors.New("--wait cannot be negative")
@@ -83,7 +81,7 @@ func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) 
 		return errors.New("--csv and --only are for replies; add --wait, as in --wait 1s")
 	case o.fields.Has("message") && (len(payload) > 0 || o.hex || o.lines):
 		return o.fields.TakesPayload(p, o.hex)
-	case o.wait > 0 && name == "-":
+	case o.wait > 0 && o.name == "-":
 		return errors.New("--wait would mix replies with the frames on standard output; use another endpoint")
 	case len(payload) > 0 && o.lines:
 		return errors.New("--lines reads standard input; leave out PAYLOAD")
@@ -97,13 +95,32 @@ func (o *sendOptions) check(p *catalog.Protocol, name string, payload []string) 
 	return node.CheckRALink(p, o.ralink)
 }
 
-// prepare checks all that it can before the port is opened. It returns the
-// frames to send, or none if they are to come from standard input.
-func (o *sendOptions) prepare(p *catalog.Protocol, args []string) (*catalog.Draft, []catalog.Frame, error) {
-	draft, err := o.fields.Draft(p)
-	if err != nil {
-		return nil, nil, err
+func (o *sendOptions) prepare(payload []string) (job, error) {
+	if err := o.check(payload); err != nil {
+		return nil, err
 	}
+	if o.p.Limits().TextOnly && len(payload) == 0 && !o.hex {
+		o.lines = true // the input's line ends could not be sent as payload
+	}
+	draft, err := o.fields.Draft(o.p)
+	if err != nil {
+		return nil, err
+	}
+	if o.reliable || o.node.Connect {
+		return o.prepareDelivery(draft, payload)
+	}
+	s := &sender{sendOptions: o, draft: draft}
+	if s.frames, err = o.frames(draft, payload); err != nil {
+		return nil, err
+	}
+	o.report.Quiet = o.wait == 0
+	s.printer, err = report.New(o.env, o.p, o.report)
+	return s.run, err
+}
+
+// frames returns the frames to send, or none if they are to come from standard input.
+func (o *sendOptions) frames(draft *catalog.Draft, args []string) ([]catalog.Frame, error) {
+	p := o.p
 	if len(args) == 0 && !o.fields.Has("message") && (o.lines || o.hex || !draft.Bare()) {
 		// A trial payload shows the fields that no input could make right. With --length, only the real one can.
 		trial := []byte{0}
@@ -114,21 +131,20 @@ func (o *sendOptions) prepare(p *catalog.Protocol, args []string) (*catalog.Draf
 		// in a layout, which may refuse its size.
 		trialCounts := !o.fields.Has("length") && !p.Limits().TextOnly && !p.Capabilities().Shaped
 		if _, err := draft.Split(trial); err != nil && trialCounts {
-			return nil, nil, err
+			return nil, err
 		}
-		return draft, nil, o.fields.TakesPayload(p, o.hex)
+		return nil, o.fields.TakesPayload(p, o.hex)
 	}
 	payload, err := o.fields.Payload(p, args, o.hex)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
 	// Split would pick a data type that suits the bytes. For PAYLOAD, the user is asked to.
 	whole, err := draft.Frame(payload)
 	if err != nil {
-		return nil, nil, err
+		return nil, err
 	}
-	frames, err := draft.Split(whole.Payload())
-	return draft, frames, err
+	return draft.Split(whole.Payload())
 }
 
 // dataType returns the KEN-A data type that the flags give, if any.
@@ -137,116 +153,23 @@ func (o *sendOptions) dataType() (data ken.DataType) {
 	return data
 }
 
-func (o *sendOptions) run(ctx context.Context, env *cli.Env, name string, payload []string) error {
-	p, err := o.proto.Protocol()
-	if err == nil {
-		err = o.check(p, name, payload)
-	}
-	if err != nil {
-		return cli.Usage(err)
-	}
-	if p.Limits().TextOnly && len(payload) == 0 && !o.hex {
-		o.lines = true // the input's line ends could not be sent as payload
-	}
-	if o.reliable || o.node.Connect {
-		o.node.NoErrorControl = !o.reliable
-		return o.runReliable(ctx, env, p, name, payload)
-	}
-	draft, frames, err := o.prepare(p, payload)
-	if err != nil {
-		return cli.Usage(err)
-	}
-	o.report.Quiet = o.wait == 0
-	printer, err := report.New(env, p, o.report)
-	if err != nil {
-		return err
-	}
-	port, err := o.endpoint.Open(ctx, env, name)
-	if err != nil {
-		return err
-	}
-	s := &sender{env: env, p: p, port: port, wait: o.wait, reconnect: o.endpoint.Reconnect}
-	s.writer = stream.NewWriter(&borrowed{Line: port}, p, port.Config)
-	defer s.writer.Close()
-	hasPeer := name != "-" // on "-", standard input is the payload and not replies
-	if node.AnswersDamage(p) && !draft.Bare() {
-		s.stage = newRALinkStage(env, p, port, o.ralink)
-		if hasPeer {
-			s.wait = cmp.Or(s.wait, errorGrace)
-		}
-	}
-	if hasPeer {
-		s.readReplies(ctx, printer, o.wait > 0)
-	}
-
-	if frames != nil {
-		err = s.send(ctx, frames)
-	} else {
-		err = o.sendInput(ctx, s, draft)
-	}
-	err = s.finish(ctx, err)
-
-	stats := s.written()
-	env.Note(fmt.Sprintf("sent %s, %s", cli.Count(stats.FramesOut, "frame"), cli.Count(stats.BytesOut, "byte")))
-	if o.wait > 0 {
-		env.Note(fmt.Sprintf("received %v", printer.Totals))
-		err = cmp.Or(err, s.readErr, printer.Err())
-	}
-	return err
-}
-
 // openInput returns standard input, and a bar for it unless replies need the terminal.
-func (o *sendOptions) openInput(ctx context.Context, env *cli.Env) (*cli.Input, *cli.Progress) {
-	in := env.Stdin(ctx)
-	if env.InTerminal {
-		env.Note("sending what you type; Ctrl-D ends it")
+func (o *sendOptions) openInput(ctx context.Context) (*cli.Input, *cli.Progress) {
+	in := o.env.Stdin(ctx)
+	if o.env.InTerminal {
+		o.env.Note("sending what you type; Ctrl-D ends it")
 	}
-	if o.wait > 0 && env.OutTerminal {
+	if o.wait > 0 && o.env.OutTerminal {
 		return in, nil
 	}
-	if o.reliable && !env.InTerminal {
-		return in, env.Counter(in.Size)
+	if o.reliable && !o.env.InTerminal {
+		return in, o.env.Counter(in.Size)
 	}
-	return in, env.Progress(in.Size)
+	return in, o.env.Progress(in.Size)
 }
 
 // errNoInput keeps a script whose producer has failed from seeing status 0.
 var errNoInput = errors.New("standard input had nothing to send")
-
-func (o *sendOptions) sendInput(ctx context.Context, s *sender, draft *catalog.Draft) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	in, bar := o.openInput(ctx, s.env)
-	in.Bar = bar
-	defer in.Close()
-	input := messages.Read(ctx, in, messages.Config{Size: draft.MessageSize(), Lines: o.lines, Hex: o.hex, Live: in.Size < 0, Data: o.dataType()})
-	outcome := errNoInput
-	for {
-		m, ok, err := nextMessage(input, s.gone)
-		if !ok {
-			return cmp.Or(err, ctx.Err(), outcome)
-		}
-		frames, err := draft.Split(m.Payload)
-		emptyLine := len(m.Payload) == 0 && m.Line > 0
-		if _, refused := errors.AsType[*framers.FieldError](err); refused && emptyLine {
-			s.env.Note(fmt.Sprintf("line %d is empty, which %s cannot carry; skipped", m.Line, s.p.Name()))
-			continue
-		}
-		switch {
-		case err == nil:
-		case m.Line > 0:
-			return fmt.Errorf("line %d: %w", m.Line, err)
-		case len(m.Payload) == 0:
-			return fmt.Errorf("%w (%w)", errNoInput, err)
-		default:
-			return err
-		}
-		if err := s.send(ctx, frames); err != nil {
-			return err
-		}
-		outcome = nil
-	}
-}
 
 // nextMessage waits for a message, but not for long once the peer is gone.
 func nextMessage(input <-chan messages.Message, gone <-chan struct{}) (m messages.Message, ok bool, err error) {

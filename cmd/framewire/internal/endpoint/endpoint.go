@@ -63,8 +63,9 @@ func (o *Options) RegisterIdleGap(flags *pflag.FlagSet) {
 	flags.DurationVar(&o.IdleGap, "idle-gap", 0, "silence that ends a partial frame (default: to suit the line; negative: never)")
 }
 
-// RegisterFrameGap adds --frame-gap, for a command that writes frames.
-func (o *Options) RegisterFrameGap(flags *pflag.FlagSet) {
+// RegisterGaps adds --idle-gap and --frame-gap, for a command that also writes frames.
+func (o *Options) RegisterGaps(flags *pflag.FlagSet) {
+	o.RegisterIdleGap(flags)
 	flags.DurationVar(&o.FrameGap, "frame-gap", 0, "silence to keep after each frame")
 }
 

@@ -60,8 +60,7 @@ func (o *LinkOptions) Register(flags *pflag.FlagSet) {
 	o.proto.Register(flags)
 	o.node.Register(flags)
 	node.RegisterRALink(flags, &o.line.ralink)
-	o.gaps.RegisterIdleGap(flags)
-	o.gaps.RegisterFrameGap(flags)
+	o.gaps.RegisterGaps(flags)
 }
 
 // byteSize is a flag's value with a unit, or 0 if it was not given.

@@ -14,7 +14,7 @@ import (
 // Advice says what to try when the peer has not answered. The error of the send has
 // already said what was heard instead.
 func (n *Node) Advice() (lines []string) {
-	if n.Stats().Echoes > 0 || n.mismatched.Load() {
+	if n.Stats().Echoes > 0 || n.other.hinted {
 		return nil // the cause has been named
 	}
 	plan, heard := n.plan, n.Wire().FramesIn > n.Skipped

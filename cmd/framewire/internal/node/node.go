@@ -2,10 +2,7 @@ package node
 
 import (
 	"context"
-	"errors"
 	"io"
-	"sync/atomic"
-	"time"
 
 	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/framers/ken"
@@ -20,14 +17,14 @@ type Node struct {
 	// Skipped is how many frames a Sender found waiting in the port, and passed over.
 	Skipped int64
 
-	plan       *Plan
-	sorter     *sorter     // set if the plan takes plain packets
-	mismatched atomic.Bool // Watch has named the peer's protocol
+	plan   *Plan
+	sorter *sorter // set if the plan takes plain packets
+	other  Mismatch
 }
 
 // Open starts the plan on port, which the Node then owns.
 func (plan *Plan) Open(ctx context.Context, port io.ReadWriter, config stream.Config) *Node {
-	n := &Node{plan: plan}
+	n := &Node{plan: plan, other: Mismatch{Protocol: plan.p}}
 	n.Conn = plan.way.start(ctx, n, port, config)
 	return n
 }
@@ -60,7 +57,7 @@ func (n *Node) packetLink(link stream.Link[[]byte]) stream.Link[[]byte] {
 }
 
 func openLink[F any](ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) stream.Link[F] {
-	link := openTyped[F](n.plan.p, port, config)
+	link := OpenTyped[F](n.plan.p, port, config)
 	n.Wire = link.Stats
 	if n.plan.role == Sender {
 		n.Skipped = skipOldInput(ctx, link)
@@ -68,20 +65,5 @@ func openLink[F any](ctx context.Context, n *Node, port io.ReadWriter, config st
 	return link
 }
 
-// Watch returns the Conn's events, with one more notice if the damage turns out to be
-// the frames of another protocol or checksum. Call it once, and read to the end.
-func (n *Node) Watch() <-chan stream.Event {
-	events := make(chan stream.Event)
-	go func() {
-		defer close(events)
-		other := Mismatch{Protocol: n.plan.p}
-		for e := range n.Events() {
-			events <- e
-			if hint := other.Hint(e, n.Wire); hint != "" {
-				n.mismatched.Store(true)
-				events <- stream.Event{Kind: stream.Notice, Time: time.Now(), Err: errors.New(hint)}
-			}
-		}
-	}()
-	return events
-}
+// Hint is [Mismatch.Hint] for the Node's events. Call Advice only after the last.
+func (n *Node) Hint(e stream.Event) string { return n.other.Hint(e, n.Wire) }

@@ -26,7 +26,7 @@ type RALink struct {
 
 // OpenRALink starts the stage on port, which it then owns.
 func OpenRALink(p *catalog.Protocol, port io.ReadWriter, config stream.Config, customs arq.RALinkConfig) RALink {
-	wire := openTyped[ralink.Frame](p, port, config)
+	wire := OpenTyped[ralink.Frame](p, port, config)
 	return RALink{arq.RALink(wire, customs), wire}
 }
 

@@ -66,8 +66,8 @@ var ways = map[framers.Answers]way{
 // narrowest has the limits of KEN-C with a CRC-16, which every KEN format with acknowledgements can meet.
 var narrowest = kenc.Framer{Check: ken.CRC16}.Limits()
 
-// openTyped speaks p on a port. F is the type of frame that p's way of answering implies.
-func openTyped[F any](p *catalog.Protocol, port io.ReadWriter, config stream.Config) *stream.Conn[F] {
+// OpenTyped speaks p on a port. F is the type of frame that p's way of answering implies.
+func OpenTyped[F any](p *catalog.Protocol, port io.ReadWriter, config stream.Config) *stream.Conn[F] {
 	framer, _ := catalog.Typed[F](p)
 	return stream.OpenWith(port, framer, config)
 }

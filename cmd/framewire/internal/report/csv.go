@@ -23,8 +23,7 @@ const clockInCSV = "2006-01-02 15:04:05.000"
 // come, so there is a column for every field of every message from the start.
 type table struct {
 	titles  []string
-	keys    []catalog.Field  // the frame's own fields that have a column
-	first   int              // the column of the first of those
+	keys    []keyColumn      // of the frame's own fields
 	columns map[fieldKey]int // of the messages' fields
 	// message, payload and problem are columns too; the first is -1 if there are no messages.
 	message, payload, problem int
@@ -34,15 +33,20 @@ type table struct {
 	writer  *csv.Writer
 }
 
+type keyColumn struct {
+	catalog.Field
+	column int
+}
+
 type fieldKey struct{ message, field string }
 
 // newTable starts with the columns leading, and then those of keys. If only is not
 // empty, it is the one message whose fields get columns.
 func newTable(p *catalog.Protocol, only string, leading []string, keys []catalog.Field) *table {
-	t := &table{titles: slices.Clone(leading), keys: keys, first: len(leading), columns: map[fieldKey]int{}, message: -1}
+	t := &table{titles: slices.Clone(leading), columns: map[fieldKey]int{}, message: -1}
 	t.writer = csv.NewWriter(&t.buffer)
 	for _, key := range keys {
-		t.add(key.Key)
+		t.addKey(key)
 	}
 	messages := p.Description().Messages
 	if len(messages) == 0 {
@@ -82,6 +86,8 @@ func (t *table) add(title string) (column int) {
 	return len(t.titles) - 1
 }
 
+func (t *table) addKey(f catalog.Field) { t.keys = append(t.keys, keyColumn{f, t.add(f.Key)}) }
+
 // frameKeys returns the frame's own fields that deserve a column: all of them, or,
 // beside messages, those that say who sent the frame and what it is.
 func frameKeys(p *catalog.Protocol) []catalog.Field {
@@ -109,9 +115,9 @@ func placeCells(seen *catalog.Origin, from Origin) []string {
 func (t *table) appendRow(b []byte, leading []string, value func(key string) (string, bool), payload []byte, r catalog.Reading) []byte {
 	row := make([]string, len(t.titles))
 	copy(row, leading)
-	for i, key := range t.keys {
+	for _, key := range t.keys {
 		if text, ok := value(key.Key); ok {
-			row[t.first+i] = cell(key.Kind, text)
+			row[key.column] = cell(key.Kind, text)
 		}
 	}
 	if t.message >= 0 {

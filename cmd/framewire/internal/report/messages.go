@@ -19,48 +19,42 @@ import (
 
 // Messages prints messages, and counts them. It is not safe for concurrent use.
 type Messages struct {
-	Env *cli.Env
-	// JSON prints records, Raw payloads alone, and Lines payloads with a line end.
-	JSON, Raw, Lines bool
-	// CSV and Only are as in Options.
-	CSV  bool
-	Only string
-
 	Count, Bytes int64
-	p            *catalog.Protocol
-	table        *table   // set for CSV
-	trailing     []string // the keys of the table's last columns
-	line         []byte
+
+	env     *cli.Env
+	p       *catalog.Protocol
+	options Options
+	table   *table // set for --csv
+	line    []byte
 }
 
 // messageKeys are the fields of its frames that a KEN message keeps.
 var messageKeys = []string{"from", "to", "flag", "data"}
 
-// Use checks the options, and takes the names of the payloads' fields from p.
-func (pr *Messages) Use(p *catalog.Protocol) error {
-	pr.p = p
-	if pr.CSV && (pr.JSON || pr.Raw || pr.Lines) {
-		return errors.New("--csv cannot go with --json, --raw or --lines")
-	}
-	if pr.CSV {
+// NewMessages returns a printer for p's messages.
+func NewMessages(env *cli.Env, p *catalog.Protocol, o Options) (*Messages, error) {
+	pr := &Messages{env: env, p: p, options: o}
+	if o.CSV {
+		if o.JSON || o.Raw || o.Lines {
+			return nil, errors.New("--csv cannot go with --json, --raw or --lines")
+		}
 		keys := slices.DeleteFunc(frameKeys(p), func(f catalog.Field) bool {
 			isAddress := f.Key == "from" || f.Key == "to"
 			return proto.Addressed(p) && !isAddress // the rest is the frames' own business
 		})
-		pr.table = newTable(p, pr.Only, []string{"time"}, keys)
+		pr.table = newTable(p, o.Only, []string{"time"}, keys)
 		for _, key := range messageKeys[2:] { // at the end, so that the rest is in one place for all KEN formats
-			if proto.Addressed(p) && p.Has(key) {
-				pr.table.add(key)
-				pr.trailing = append(pr.trailing, key)
+			if field, ok := p.Field(key); ok && proto.Addressed(p) {
+				pr.table.addKey(field)
 			}
 		}
 	}
 	if proto.Addressed(p) {
 		for _, warning := range UnseenKeys(p) {
-			pr.Env.Note(warning)
+			env.Note(warning)
 		}
 	}
-	return checkOnly(p, pr.Only)
+	return pr, checkOnly(p, o.Only)
 }
 
 // UnseenKeys warns of each match that cannot hold, since a KEN message keeps only some fields of its frames.
@@ -93,9 +87,9 @@ func (pr *Messages) Deliver(d arq.Delivery) error {
 		return nil
 	}
 	if !shown {
-		pr.Env.Note("left out by --only: " + r.text())
+		pr.env.Note("left out by --only: " + r.text())
 	}
-	return pr.Env.Out.Flush()
+	return pr.env.Out.Flush()
 }
 
 // Print reports m.
@@ -116,7 +110,7 @@ func frameOf(m arq.Message) ken.Frame {
 
 // ReadMessage returns the fields in m's payload, by p's description if it has one.
 func ReadMessage(p *catalog.Protocol, m arq.Message) (reading catalog.Reading) {
-	if p != nil && len(p.Description().Messages) > 0 {
+	if len(p.Description().Messages) > 0 {
 		reading, _ = p.Read(catalog.Wrap(p, frameOf(m)).Values(), m.Payload) // the values are a frame's own
 	}
 	return reading
@@ -136,8 +130,8 @@ func MessageMembers(m arq.Message) (members []byte) {
 }
 
 // PrintFrame reports a frame as a message.
-func (pr *Messages) PrintFrame(p *catalog.Protocol, f catalog.Frame) {
-	pr.print(received{payload: f.Payload(), members: FrameMembers(p, f), text: f.String, value: f.Get, reading: f.Reading()})
+func (pr *Messages) PrintFrame(f catalog.Frame) {
+	pr.print(received{payload: f.Payload(), members: FrameMembers(pr.p, f), text: f.String, value: f.Get, reading: f.Reading()})
 }
 
 // FrameMembers returns what a message's JSON record says of its frame, each member behind
@@ -169,7 +163,7 @@ func AppendMessage(b, payload, members []byte, reading catalog.Reading) []byte {
 
 // print reports whether Only lets r through.
 func (pr *Messages) print(r received) (shown bool) {
-	if pr.Only != "" && r.reading.Message != pr.Only {
+	if pr.options.Only != "" && r.reading.Message != pr.options.Only {
 		return false
 	}
 	payload := r.payload
@@ -178,30 +172,25 @@ func (pr *Messages) print(r received) (shown bool) {
 	b := pr.line[:0]
 	switch {
 	case pr.table != nil:
-		cells := make([]string, len(pr.table.titles))
-		cells[0] = time.Now().Format(clockInCSV)
-		for i, key := range pr.trailing {
-			cells[len(cells)-len(pr.trailing)+i], _ = r.value(key)
-		}
-		b = pr.table.appendRow(b, cells, r.value, payload, r.reading)
-	case pr.JSON:
+		b = pr.table.appendRow(b, []string{time.Now().Format(clockInCSV)}, r.value, payload, r.reading)
+	case pr.options.JSON:
 		b = AppendMessage(append(b, '{'), payload, r.members, r.reading)
 		b = append(b, "}\n"...)
-	case pr.Raw || pr.Lines:
-		if pr.Env.OutTerminal {
+	case pr.options.Raw || pr.options.Lines:
+		if pr.env.OutTerminal {
 			b = append(b, cli.Printable(string(payload))...)
 		} else {
 			b = append(b, payload...)
 		}
-		if pr.Lines {
+		if pr.options.Lines {
 			b = append(b, '\n')
 		}
 	default:
-		b = append(b, pr.Env.Style.Paint(cli.Dim, time.Now().Format("15:04:05.000  "))...)
+		b = append(b, pr.env.Style.Paint(cli.Dim, time.Now().Format("15:04:05.000  "))...)
 		b = append(append(b, r.text()...), '\n')
 	}
 	pr.line = b
-	_, _ = pr.Env.Out.Write(b) // Output keeps the error, and ends the command
+	_, _ = pr.env.Out.Write(b) // Output keeps the error, and ends the command
 	return true
 }
 

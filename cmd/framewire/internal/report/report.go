@@ -22,19 +22,21 @@ type Options struct {
 	CSV     bool
 	Only    string // if set, the one message to print and count
 	Quiet   bool   // count only
+	// For messages alone: Raw prints only the payloads, and Lines each with a line end.
+	Raw, Lines bool
 }
 
 // Register adds --json, --explain, --csv and --only.
 func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.JSON, "json", false, "print a JSON record a line")
 	flags.BoolVar(&o.Explain, "explain", false, "show each frame byte by byte")
-	RegisterTable(flags, &o.CSV, &o.Only)
+	o.RegisterTable(flags)
 }
 
 // RegisterTable adds --csv and --only.
-func RegisterTable(flags *pflag.FlagSet, csv *bool, only *string) {
-	flags.BoolVar(csv, "csv", false, "print a table for a spreadsheet, with a column for each field")
-	flags.StringVar(only, "only", "", "print only the description's `message` with this name")
+func (o *Options) RegisterTable(flags *pflag.FlagSet) {
+	flags.BoolVar(&o.CSV, "csv", false, "print a table for a spreadsheet, with a column for each field")
+	flags.StringVar(&o.Only, "only", "", "print only the description's `message` with this name")
 }
 
 // checkOnly refuses a value of --only that is not one of p's messages.
