@@ -33,7 +33,7 @@ type raLinkStage struct {
 
 func newRALinkStage(env *cli.Env, p *catalog.Protocol, port *endpoint.Port, customs arq.RALinkConfig) *raLinkStage {
 	s := &raLinkStage{seen: make(chan []byte), peerError: make(chan struct{}), noSync: customs.NoSync}
-	s.RALink = node.OpenRALink(p, &secondHand{Line: port, seen: s.seen}, port.Config, customs)
+	s.RALink = node.OpenRALink(p, &secondHand{borrowed: borrowed{Port: port}, seen: s.seen}, port.Config, customs)
 	refused := sync.OnceFunc(func() { close(s.peerError) })
 	s.stop = showEvents(env, s.RALink, false, func(e stream.Event) {
 		if errors.As(e.Err, new(*arq.PeerError)) {
@@ -71,12 +71,10 @@ func (s *raLinkStage) close() error {
 
 // secondHand is a borrowed port whose input has been read, and cut up, by another.
 type secondHand struct {
-	endpoint.Line
+	borrowed
 	seen <-chan []byte
 	rest []byte
 }
-
-func (*secondHand) Close() error { return nil }
 
 func (l *secondHand) ReadSegment(p []byte) (n int, end bool, err error) {
 	for len(l.rest) == 0 {

@@ -24,7 +24,7 @@ type routedClients struct {
 	done             chan struct{}
 	comings, notices notes
 
-	mu       sync.Mutex
+	mu       sync.Mutex // guards these until done is closed
 	present  int
 	err      error // why the last client left
 	closeErr error // of the first client whose last bytes were lost
@@ -110,11 +110,7 @@ func (c *routedClients) isUDP() bool {
 
 func (c *routedClients) Done() <-chan struct{} { return c.done }
 
-func (c *routedClients) Err() error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.err
-}
+func (c *routedClients) Err() error { return c.err }
 
 // Close follows the router's, which ends the clients.
 func (c *routedClients) Close() error {

@@ -44,7 +44,7 @@ func (l *routeLink) isNamed(name string) bool {
 
 // routed is a link, or a listener's clients, in the router.
 type routed interface {
-	// Done is closed when it has ended, and Err then says why.
+	// Done is closed when it has ended. Only then may Err be asked why.
 	Done() <-chan struct{}
 	Err() error
 	Stats() mux.RouterStats

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
+	"github.com/framewire-go/framewire/arq"
 	"github.com/framewire-go/framewire/cmd/framewire/internal/proto"
 	"github.com/framewire-go/framewire/framers"
 	"github.com/framewire-go/framewire/framers/catalog"
@@ -29,13 +30,10 @@ var applies = []struct {
 
 // Options are the flags of reliable delivery.
 type Options struct {
-	Timeout, ReplyWait            time.Duration
-	Retries, Window, MaxSeq       int
-	FixedTimeout, Connect, Strict bool
-	Prime, NoPrime, ReportDamage  bool
-	Path                          string
+	// Config is as the flags give it. Plan makes of it what package arq takes.
 	// NoErrorControl has no flag of its own: it is send's --connect without --reliable.
-	NoErrorControl bool
+	arq.Config
+	Path string
 
 	flags *pflag.FlagSet
 }
@@ -92,6 +90,3 @@ func (o *Options) NeedsReliable(p *catalog.Protocol) string {
 	}
 	return ""
 }
-
-// primeOff reports whether priming was turned off, in either way.
-func (o *Options) primeOff() bool { return o.NoPrime || o.flags.Changed("prime") && !o.Prime }

@@ -10,16 +10,6 @@ import (
 	"github.com/framewire-go/framewire/stream"
 )
 
-// frameIn returns the KEN-C frame that fills a packet, and false if there is none.
-func frameIn(packet []byte) (f ken.Frame, ok bool) {
-	if len(packet) == 0 {
-		return f, false
-	}
-	decoder, _ := kenc.Framer{}.NewDecoder() // the zero Framer is valid
-	n, fault := decoder.Decode(&f, packet, true)
-	return f, fault == nil && n == len(packet)
-}
-
 // firstPacketHold outlasts a sender's first retransmission.
 const firstPacketHold = time.Second
 
@@ -96,10 +86,16 @@ func (s *sorter) holdFirst() {
 	}
 }
 
-// isFrame follows arq.Packets, which takes a frame without a CRC only from a link with a checksum.
+// isFrame reports whether a KEN-C frame fills a packet. It follows arq.Packets, which
+// takes a frame without a CRC only from a link with a checksum.
 func (s *sorter) isFrame(packet []byte) bool {
-	f, ok := frameIn(packet)
-	return ok && (f.Check == ken.CRC16 || f.Check == ken.NoCheck && s.checked)
+	if len(packet) == 0 {
+		return false
+	}
+	var f ken.Frame
+	decoder, _ := kenc.Framer{}.NewDecoder() // the zero Framer is valid
+	n, fault := decoder.Decode(&f, packet, true)
+	return fault == nil && n == len(packet) && (f.Check == ken.CRC16 || f.Check == ken.NoCheck && s.checked)
 }
 
 func (s *sorter) sort(packet []byte) {

@@ -43,13 +43,13 @@ type Plan struct {
 
 // Plan checks the options against p. from is this end's address and to the peer's.
 func (o *Options) Plan(p *catalog.Protocol, role Role, from, to ken.Num) (*Plan, error) {
-	plan := &Plan{Limits: p.Limits(), p: p, role: role, guessed: ken.FormatOf(p.Limits()) == ken.A && o.Path == "", Config: arq.Config{
-		Timeout: o.Timeout, FixedTimeout: o.FixedTimeout, Retries: o.Retries, Window: o.Window, Connect: o.Connect || o.Window > 1,
-		Prime: o.Prime, NoPrime: o.primeOff(), Strict: o.Strict, From: from, To: to, Linger: -1,
-		MaxSeq: o.MaxSeq, ReportDamage: o.ReportDamage, ReplyWait: o.ReplyWait, NoErrorControl: o.NoErrorControl,
-		NoAddress: role != Listener && from.Int() == 0 && proto.Addressed(p), SendOnly: role == Prober,
-	}}
-	plan.way = ways[p.Capabilities().Answers]
+	plan := &Plan{Config: o.Config, Limits: p.Limits(), p: p, way: ways[p.Capabilities().Answers], role: role}
+	plan.guessed = ken.FormatOf(p.Limits()) == ken.A && o.Path == ""
+	plan.From, plan.To, plan.Linger = from, to, -1
+	plan.Connect = o.Connect || o.Window > 1
+	plan.NoPrime = o.NoPrime || o.flags.Changed("prime") && !o.Prime
+	plan.NoAddress = role != Listener && from.Int() == 0 && proto.Addressed(p)
+	plan.SendOnly = role == Prober
 	plan.Limits.Seq = cmp.Or(plan.way.seq, plan.Limits.Seq)
 	if o.Retries == 0 {
 		plan.Retries = -1

@@ -42,7 +42,11 @@ var ways = map[framers.Answers]way{
 	},
 	framers.PacketAnswers: {
 		start: func(ctx context.Context, n *Node, port io.ReadWriter, config stream.Config) *arq.Conn {
-			link := n.packetLink(openLink[[]byte](ctx, n, port, config))
+			link := openLink[[]byte](ctx, n, port, config)
+			if n.plan.TakesPlain {
+				n.sorter = newSorter(link)
+				link = n.sorter
+			}
 			return arq.Packets(link, n.plan.Config)
 		},
 		seq:        narrowest.Seq, // each packet holds a KEN-C frame
