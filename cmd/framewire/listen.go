@@ -185,7 +185,7 @@ func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port) (strin
 			if len(m.Missing) > 0 {
 				lost++
 				o.env.Note(fmt.Sprintf("dropped a message that lacks sub-frames %v", m.Missing))
-			} else if len(m.Payload) > 0 {
+			} else if len(m.Payload) > 0 || m.Flag.Present() {
 				o.out.Print(arq.Message{Payload: m.Payload, From: m.From, To: m.To, Flag: m.Flag, Data: m.Data})
 			}
 		}
@@ -196,7 +196,7 @@ func (o *listenOptions) passive(ctx context.Context, port *endpoint.Port) (strin
 		case !isKEN:
 			o.out.PrintFrame(frame)
 		case to != 0 && o.own.Int() != 0 && to != o.own.Int():
-		default:
+		case !f.Null || len(f.Payload) > 0:
 			show(parts.Add(f, time.Now()))
 		}
 	}

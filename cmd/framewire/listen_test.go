@@ -55,3 +55,15 @@ func TestSubFramesOfKENCAreNumbered(t *testing.T) {
 	wire := succeed(t, strings.Repeat(strings.Repeat("a", 130)+"\n", 2), "send -p ken-c --lines -")
 	assert.Equal(t, []string{"1", "2", "3", "4"}, column(t, succeed(t, wire, "decode -p ken-c --format raw --json"), "seq"))
 }
+
+func TestListenToACapturePrintsAMessageThatIsOnlyAFlag(t *testing.T) {
+	const unnumbered = " -p KEN-A:00-80-00-00"
+	wire := succeed(t, "", "encode --raw --flag 3"+unnumbered)
+	assert.JSONEq(t, `{"payload":"","flag":3}`, succeed(t, wire, "listen --json -"+unnumbered))
+}
+
+func TestListenGivesPacketsNoDestination(t *testing.T) {
+	listener := start(t, nil, "listen -p slip --json tcp-listen://127.0.0.1:0")
+	succeed(t, "", "send -p slip --reliable", "tcp://"+listener.address(t), "hi")
+	assert.JSONEq(t, `{"payload":"6869","from":0}`, listener.wait(t).out)
+}

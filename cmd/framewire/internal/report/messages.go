@@ -96,6 +96,9 @@ func (pr *Messages) Deliver(d arq.Delivery) error {
 func (pr *Messages) Print(m arq.Message) { pr.print(pr.received(m)) }
 
 func (pr *Messages) received(m arq.Message) received {
+	if !proto.Addressed(pr.p) {
+		m.To = 0 // it is of the header that the ARQ puts in a packet
+	}
 	f, reading := frameOf(m), ReadMessage(pr.p, m)
 	return received{
 		payload: m.Payload, members: MessageMembers(m), reading: reading,
