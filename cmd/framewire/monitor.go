@@ -67,7 +67,7 @@ func (o *monitorOptions) run(ctx context.Context, port *endpoint.Port) error {
 		_, _ = sample.Write(scanner.Raw()) // it cannot fail
 	}
 	o.printer.Bytes = scanner.Stats().BytesIn
-	o.env.Note(o.printer.Totals.String())
+	o.env.Note(o.printer.String())
 	suggest(o.env, o.p, o.printer.Totals, sample)
 	return cmp.Or(linkFailure(scanner.Err()), port.Close(), o.printer.Err())
 }
