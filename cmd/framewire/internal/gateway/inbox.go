@@ -87,7 +87,8 @@ func (in *inbox) add(device string, payload, members []byte, reading catalog.Rea
 	b = strconv.AppendInt(append(b, '-'), count, 10)
 	b = strconv.AppendFloat(append(b, `","time":`...), float64(now.UnixMicro())/1e6, 'f', 6, 64)
 	b = report.AppendMessage(append(b, ','), payload, members, reading)
-	in.body = append(b, '}')
+	b = append(b, '}')
+	in.body = b
 
 	number, err := in.queue.Add(in.life, spool.Message{Device: device, Body: in.body}, mark)
 	if err != nil {
