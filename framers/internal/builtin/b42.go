@@ -52,7 +52,7 @@ func buildB42(c format.Config) (*format.Codec, error) {
 	}})
 }
 
-func setB42Data(f *b42.Frame, v schema.Value) error {
+func setB42Data(f *b42.Frame, v *schema.Value) error {
 	items := strings.FieldsFunc(v.Word, func(r rune) bool { return strings.ContainsRune("[], \t\r\n", r) })
 	if len(items) > b42MaxData {
 		return fmt.Errorf("%d numbers; the limit is %d", len(items), b42MaxData)

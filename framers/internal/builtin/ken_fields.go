@@ -74,7 +74,7 @@ func numField(key string, low, high int, member func(f *ken.Frame) *ken.Num, hel
 			n := *member(f)
 			return schema.Value{Number: n.Int()}, format.PresentIf(n.Present(), format.Absent)
 		},
-		Set: func(f *ken.Frame, v schema.Value) error {
+		Set: func(f *ken.Frame, v *schema.Value) error {
 			*member(f) = ken.N(v.Number)
 			return nil
 		},
@@ -87,7 +87,7 @@ var lengthField = kenField{
 	Get: func(f *ken.Frame) (schema.Value, format.Presence) {
 		return schema.Value{Number: len(f.Payload)}, format.PresentIf(f.HasLength, format.Absent)
 	},
-	Set: func(f *ken.Frame, _ schema.Value) error {
+	Set: func(f *ken.Frame, _ *schema.Value) error {
 		f.HasLength = true
 		return nil
 	},
@@ -98,7 +98,7 @@ var extendedField = kenField{
 	Get: func(f *ken.Frame) (schema.Value, format.Presence) {
 		return schema.Value{Word: elementNames[f.Extended]}, format.PresentIf(f.Extended != 0, format.Implied)
 	},
-	Set: func(f *ken.Frame, v schema.Value) error {
+	Set: func(f *ken.Frame, v *schema.Value) error {
 		if err := f.Extended.UnmarshalText([]byte(v.Word)); err != nil {
 			return err
 		}
@@ -198,7 +198,7 @@ func (t *codeTable[C]) field(member func(f *ken.Frame) *C, implied C, help strin
 			}
 			return schema.Value{}, format.Absent
 		},
-		Set: func(f *ken.Frame, v schema.Value) error { return t.set(member(f), v.Word) },
+		Set: func(f *ken.Frame, v *schema.Value) error { return t.set(member(f), v.Word) },
 	}
 }
 

@@ -81,7 +81,7 @@ func (l *layouts) of(f *described.Frame) *described.Layout {
 	return nil
 }
 
-func (l *layouts) setLayout(f *described.Frame, v schema.Value) error {
+func (l *layouts) setLayout(f *described.Frame, v *schema.Value) error {
 	f.Layout = v.Word
 	if f.Layout == "" || l.of(f) == nil {
 		return fmt.Errorf("no layout is called %.60q; use %s", f.Layout, l.names())

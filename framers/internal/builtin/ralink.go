@@ -56,7 +56,7 @@ func buildRALink(c format.Config) (*format.Codec, error) {
 	}})
 }
 
-func setRALinkType(f *ralink.Frame, v schema.Value) error {
+func setRALinkType(f *ralink.Frame, v *schema.Value) error {
 	for _, t := range []ralink.Type{ralink.Data, ralink.Length, ralink.Error} {
 		if strings.EqualFold(v.Word, t.String()) {
 			f.Type = t

@@ -103,13 +103,14 @@ func (c *Codec) KeyNames() (names []string) {
 // ParseKey implements schema.Frames.
 func (c *Codec) ParseKey(place int, text string) (schema.Value, error) {
 	key := &c.Keys[place]
-	v, err := key.parse(text)
+	var v schema.Value
+	err := key.parse(&v, text)
 	if err != nil || key.Kind != schema.Word && key.Kind != schema.Numbers {
 		return v, err
 	}
 	// These have several spellings. A frame gives back the one that all frames use.
 	f := c.blank()
-	err = f.set(place, v)
+	err = f.set(place, &v)
 	v, _ = f.Get(place)
 	return v, err
 }

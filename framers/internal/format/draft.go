@@ -29,6 +29,7 @@ type Draft struct {
 	frame  Frame
 	given  []Given // in the order of the codec's Keys
 	wanted wanted
+	value  schema.Value // the one being set, which would otherwise be copied or allocated
 }
 
 // Source says where a field's value came from.
@@ -99,10 +100,10 @@ func (d *Draft) unknownKey(key, spelled string) error {
 // set gives a value to the field at a place.
 func (d *Draft) set(place int, text string, from Source) error {
 	key := &d.codec.Keys[place]
-	v, err := key.parse(text)
-	d.given[place] = Given{from, v.Number}
+	err := key.parse(&d.value, text)
+	d.given[place] = Given{from, d.value.Number}
 	if err == nil {
-		err = d.frame.set(place, v)
+		err = d.frame.set(place, &d.value)
 	}
 	if err != nil && key.Kind != schema.Bytes && len(text) > scalar.LongestNumber {
 		err = fmt.Errorf("%.40q... is too long, with %d characters", text, len(text)) // err would repeat them all

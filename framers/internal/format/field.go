@@ -16,7 +16,7 @@ type Field[F any] struct {
 	Get func(f *F) (schema.Value, Presence)
 	// Set stores a value. A Number is in range, and a list of Numbers comes as text, in
 	// Word. It is nil if the format's Settle does the storing.
-	Set func(f *F, v schema.Value) error
+	Set func(f *F, v *schema.Value) error
 }
 
 // Key describes a field. The members up to Help are those of catalog.Field. A key with Help
@@ -60,7 +60,7 @@ func Number[F any, N ~uint8 | ~uint16 | ~int](name string, low, high int, member
 	return Field[F]{
 		Key: Key{Name: name, Kind: schema.Number, Min: low, Max: high, Help: help},
 		Get: func(f *F) (schema.Value, Presence) { return schema.Value{Number: int(*member(f))}, Present },
-		Set: func(f *F, v schema.Value) error {
+		Set: func(f *F, v *schema.Value) error {
 			*member(f) = N(v.Number)
 			return nil
 		},
@@ -72,7 +72,7 @@ func Boolean[F any](name string, member func(f *F) *bool, help string) Field[F] 
 	return Field[F]{
 		Key: Key{Name: name, Kind: schema.Boolean, Help: help},
 		Get: func(f *F) (schema.Value, Presence) { return booleanValue(*member(f)), PresentIf(*member(f), Implied) },
-		Set: func(f *F, v schema.Value) error {
+		Set: func(f *F, v *schema.Value) error {
 			*member(f) = v.Number != 0
 			return nil
 		},
@@ -84,7 +84,7 @@ func Bytes[F any](name string, member func(f *F) *[]byte, help string) Field[F] 
 	return Field[F]{
 		Key: Key{Name: name, Kind: schema.Bytes, Help: help, IsPayload: name == "payload"},
 		Get: func(f *F) (schema.Value, Presence) { return schema.Value{Bytes: *member(f)}, Present },
-		Set: func(f *F, v schema.Value) error {
+		Set: func(f *F, v *schema.Value) error {
 			*member(f) = v.Bytes
 			return nil
 		},
@@ -108,23 +108,24 @@ func booleanValue(b bool) schema.Value {
 	return schema.Value{}
 }
 
-// parse reads a value in the notation of catalog.Values, as Field.Set takes it.
-func (k *Key) parse(text string) (v schema.Value, err error) {
+// parse reads a value in the notation of catalog.Values into v, as Field.Set takes it.
+func (k *Key) parse(v *schema.Value, text string) (err error) {
+	*v = schema.Value{}
 	switch k.Kind {
 	case schema.Number:
 		v.Number, err = wire.ParseNumber(text, k.Min, k.Max)
 	case schema.Boolean:
 		b, err := strconv.ParseBool(text)
 		if err != nil {
-			return v, fmt.Errorf("%q is not true or false", text)
+			return fmt.Errorf("%q is not true or false", text)
 		}
-		v = booleanValue(b)
+		*v = booleanValue(b)
 	case schema.Bytes:
 		v.Bytes, err = wire.ParseHex(text)
 	default:
 		v.Word = text
 	}
-	return v, err
+	return err
 }
 
 // AppendText appends a value that Field.Get gave, in the notation of catalog.Values.

@@ -26,7 +26,7 @@ type Frame interface {
 
 	// These are for a Draft, and for Misread.
 	parts() parts
-	set(place int, v schema.Value) error
+	set(place int, v *schema.Value) error
 	clone() Frame
 	settle(d *Draft) error
 	finish(d *Draft) error
@@ -57,7 +57,7 @@ func (f *typedFrame[F]) Get(place int) (schema.Value, Presence) {
 	return f.format.Fields[place].Get(&f.frame)
 }
 
-func (f *typedFrame[F]) set(place int, v schema.Value) error {
+func (f *typedFrame[F]) set(place int, v *schema.Value) error {
 	if set := f.format.Fields[place].Set; set != nil {
 		return set(&f.frame, v)
 	}

@@ -9,7 +9,11 @@ import (
 // Misread decodes the bytes of f, and says how the result differs from what was meant.
 // See catalog.Frame's Misread.
 func Misread(f Frame) error {
-	c, meant := f.Codec(), f.parts()
+	c := f.Codec()
+	if len(c.messages) == 0 && !c.Capabilities.Shaped {
+		return nil
+	}
+	meant := f.parts()
 	message := *meant.builtAs
 	if meant.Fragment || message == nil && meant.header == nil {
 		return nil
