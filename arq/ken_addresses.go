@@ -19,6 +19,7 @@ type kenAddresses struct {
 	usualPeer                       ken.Num // for a message without a "to" of its own
 	settled                         bool    // local and usualPeer will not change
 	role                            addresslessRole
+	heardFrom                       [maxKENNumber + 1]bool // the addresses that other nodes have sent from
 }
 
 // addresslessRole is what an end without an address makes of frames that are for one.
@@ -77,14 +78,22 @@ func (a *kenAddresses) answersTo(to ken.Num, spoke bool) bool {
 	return a.role == roleListener
 }
 
+// answersOurStandIn reports whether f is an answer to an end without an address, from
+// firmware that writes a fixed one for its host. If a node has sent from that address,
+// the answer is that node's.
+func (a *kenAddresses) answersOurStandIn(f *ken.Frame, e *engine) bool {
+	return a.configuredLocal.Int() == 0 && len(e.window) > 0 && f.IsAnswer() && !a.heardFrom[f.To.Int()&maxKENNumber]
+}
+
 // audienceOf judges a received frame.
 func (a *kenAddresses) audienceOf(f *ken.Frame, e *engine) audience {
+	a.heardFrom[f.From.Int()&maxKENNumber] = true
 	switch {
 	case a.linkSaidBroadcast:
 		return forAll
 	case a.byLink():
 		return forUs
-	case !a.answersTo(f.To, e.spoke) || differ(f.From, a.configuredPeer):
+	case !a.answersTo(f.To, e.spoke) && !a.answersOurStandIn(f, e) || differ(f.From, a.configuredPeer):
 		return forOthers
 	case f.To != ken.Broadcast:
 		return forUs

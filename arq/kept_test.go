@@ -251,6 +251,25 @@ func TestConnWithoutAnAddress(t *testing.T) {
 	}
 }
 
+func TestAnAnswerToAFixedHostAddressIsOursUnlessANodeHasThatAddress(t *testing.T) {
+	for name, nodeHasIt := range sorted(map[string]bool{"fixed host": false, "another node": true}) {
+		bubble(t, name, func(t *testing.T) {
+			conn, d := kenDevice(t, kenC, arq.Config{To: 5, NoPrime: true, Retries: -1})
+			result := conn.SendAsync(bg, []byte("x"))
+			ours := d.hear()
+			if nodeHasIt {
+				theirs := ours
+				theirs.From, theirs.Payload = 1, []byte("y")
+				d.say(theirs)
+			}
+			ack := answer(ours, 0, ken.Ack)
+			ack.From, ack.To = 5, 1
+			d.say(ack)
+			assert.Equal(t, nodeHasIt, <-result != nil)
+		})
+	}
+}
+
 // The sketch takes a while to reply, and cannot while its last reply is unacknowledged.
 func TestBackToBackACESendsLeaveTheBoardItsTurn(t *testing.T) {
 	for _, c := range []struct{ thinks, replyWait time.Duration }{{0, 0}, {40 * time.Millisecond, 0}, {300 * time.Millisecond, time.Second}} {

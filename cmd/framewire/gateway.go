@@ -29,7 +29,8 @@ func gatewayCommand(env *cli.Env) *cobra.Command {
 		Short: "Publish a link's messages to an MQTT broker, and send it commands from there",
 		Long: `Act as a node, as listen does, and join the link to an MQTT broker. Under framewire/NAME/:
 
-  rx, ADDRESS/rx           each message: {"id", "time", "payload", "message", "fields"}
+  rx, ADDRESS/rx           each message: {"id", "time", "payload", "message", "fields"},
+                           and on KEN "from", "to", "flag" and "data"
   tx, ADDRESS/tx           a command: {"id", "payload"}, or {"id", "message", "fields"}
   result, ADDRESS/result   {"id", "status", "error"}; the status is delivered, sent,
                            not-sent, refused, unknown or invalid

@@ -50,7 +50,7 @@ func (o *LinkOptions) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.line.readOnly, "read-only", false, "take no commands")
 	flags.Var(byteSize{&o.queueSize, 1000, 1024 << 30}, "spool-size", "most `bytes` of a link's messages that wait for the broker, as in 500kB or 1GiB (default 64MiB; 16MiB without --spool)")
 	flags.IntVar(&o.publishing.mostInFlight, "in-flight", windowMessages, "most `messages` that await the broker's acknowledgement; 1 keeps their order whatever a cluster does")
-	flags.Var(byteSize{&o.publishing.sizes.Max, 16, 1 << 30}, "max-message", "most `bytes` of JSON that the broker takes in a message; larger ones are set aside in the spool")
+	flags.Var(byteSize{&o.publishing.sizes.Max, 16, 1 << 30}, "max-message", "most `bytes` of JSON that the broker takes in a message; larger ones are set aside in the spool, or else logged")
 	flags.IntVar(&o.publishing.pace.PerSecond, "publish-rate", 0, "most `messages` a second that the broker takes from one connection (default: no limit)")
 	flags.StringVar(&o.session.ClientID, "client-id", "", "the link's MQTT client `identifier` (default: made from its prefix and name)")
 	flags.DurationVar(&o.session.PingInterval, "ping-interval", 0, "time between pings to the broker; a shorter stall goes unseen (default: --expire, kept within 1s to 15s)")
@@ -59,6 +59,7 @@ func (o *LinkOptions) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.line.halfDuplex, "half-duplex", false, "KEN: keep to one transaction at a time, as RS-485 needs")
 	o.proto.Register(flags)
 	o.node.Register(flags)
+	_ = flags.MarkHidden("report-damage") // it exists, so that the refusal can say why
 	node.RegisterRALink(flags, &o.line.ralink)
 	o.gaps.RegisterGaps(flags)
 }

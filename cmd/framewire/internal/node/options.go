@@ -47,7 +47,7 @@ func (o *Options) Register(flags *pflag.FlagSet) {
 	flags.BoolVar(&o.Connect, "connect", false, "KEN and packets: open a connection, so that a restart of either end is noticed; on KEN, send needs no --reliable for it")
 	flags.BoolVar(&o.Prime, "prime", false, "send an empty frame first, so that the next cannot be taken for a repeat (KEN does by default)")
 	flags.BoolVar(&o.NoPrime, "no-prime", false, "KEN and packets: send no empty frame first; numbers then carry on from the last run, as on ACE")
-	flags.IntVar(&o.MaxSeq, "max-seq", 0, "KEN and packets: the `number` after which the firmware's sequence numbers return to 1 (default: the format's highest)")
+	flags.IntVar(&o.MaxSeq, "max-seq", 0, "KEN and packets: the `number` after which the firmware's sequence numbers return to 1 (default: the format's highest, but 14 outside a connection)")
 	flags.BoolVar(&o.ReportDamage, "report-damage", false, `KEN: answer a frame whose checksum is wrong with "checksum error", so that it comes again sooner`)
 	flags.DurationVar(&o.ReplyWait, "reply-wait", 0, "ACE: how long each message waits for the board's reply to the last (default: 100ms while it replies; negative: never)")
 	flags.BoolVar(&o.Strict, "strict", false, "ACE: fail if anything but the acknowledgement arrives")
