@@ -154,7 +154,7 @@ func TestUnmarshalRefusesWhatItWouldGetWrong(t *testing.T) {
 		Dust int `framewire:"pm25"`
 	}
 	type whole struct{ AirTemperature int }
-	type narrow struct{ PM2_5 uint8 } //nolint:revive // as the field is called
+	type narrow struct{ PM2_5 uint8 }
 	type unsigned struct{ Level uint }
 	type numeric struct{ Room int }
 	type textual struct{ Level string }

@@ -83,7 +83,8 @@ func ExampleUnmarshal() {
 		}
 		if c := f.Contents(); c.Message() == "reading" {
 			if err := catalog.Unmarshal(c, &air); err != nil {
-				log.Fatal(err)
+				log.Print(err)
+				continue
 			}
 			fmt.Printf("%+v\n", air)
 		}
