@@ -117,8 +117,8 @@ var errNoMessage = errors.New("the frame matches no message")
 // []byte. A field that can have a fraction needs a float, and a value that its member cannot
 // hold is an error, after which some members may have been set. An empty column is NaN.
 //
-// It is an error if c has no message, or an Err. The struct shares nothing with the frame. Only a
-// string that changes and a []byte that must grow allocate.
+// It is an error if c has no message, or an Err. The struct shares nothing with the
+// frame. Only a string that changes and a []byte that must grow allocate.
 func Unmarshal[T any](c Contents, v *T) error {
 	switch {
 	case c.message == nil:
