@@ -78,10 +78,10 @@ func (a *kenAddresses) answersTo(to ken.Num, spoke bool) bool {
 	return a.role == roleListener
 }
 
-// answersOurStandIn reports whether f is an answer to an end without an address, from
+// isAnswerToFixedHost reports whether f is an answer to an end without an address, from
 // firmware that writes a fixed one for its host. If a node has sent from that address,
 // the answer is that node's.
-func (a *kenAddresses) answersOurStandIn(f *ken.Frame, e *engine) bool {
+func (a *kenAddresses) isAnswerToFixedHost(f *ken.Frame, e *engine) bool {
 	return a.configuredLocal.Int() == 0 && len(e.window) > 0 && f.IsAnswer() && !a.heardFrom[f.To.Int()&maxKENNumber]
 }
 
@@ -93,7 +93,7 @@ func (a *kenAddresses) audienceOf(f *ken.Frame, e *engine) audience {
 		return forAll
 	case a.byLink():
 		return forUs
-	case !a.answersTo(f.To, e.spoke) && !a.answersOurStandIn(f, e) || differ(f.From, a.configuredPeer):
+	case !a.answersTo(f.To, e.spoke) && !a.isAnswerToFixedHost(f, e) || differ(f.From, a.configuredPeer):
 		return forOthers
 	case f.To != ken.Broadcast:
 		return forUs

@@ -149,7 +149,8 @@ func (r *relay[B]) pass(f B) {
 	}
 }
 
-// errLostAtClose takes middleware that holds more frames than its own channel does.
+// errLostAtClose is for when middleware below holds more frames than its channel shows,
+// so that the room which was kept for them runs out.
 var errLostAtClose = fmt.Errorf("%w, and acknowledged frames were lost, since Frames was full: read it while you close", ErrClosed)
 
 func (r *relay[B]) passEvent(e Event) {

@@ -29,12 +29,16 @@ func compile(source schema.Source, overrides option.Set) (*Protocol, error) {
 
 	// A shipped description that is named as the protocol lends its messages, behind the source's own.
 	own := source.Messages
+	source.Messages = slices.Clone(own)
 	for _, lent := range p.description.source().Messages {
 		if !slices.ContainsFunc(own, func(m schema.SourceMessage) bool { return m.Name == lent.Name }) {
-			source.Messages = append(slices.Clip(source.Messages), lent)
+			source.Messages = append(source.Messages, lent)
 		}
 	}
-	if err := cmp.Or(s.CheckMessages(source.Messages, p.codec), payload.CheckDefaults(s.Messages)); err != nil {
+	if err := s.CheckMessages(source.Messages, p.codec); err != nil {
+		return nil, err
+	}
+	if err := payload.CheckDefaults(s.Messages); err != nil {
 		return nil, err
 	}
 	source.Name = cmp.Or(source.Name, p.Name())

@@ -11,7 +11,7 @@ import (
 func Misread(f Frame) error {
 	c := f.Codec()
 	if len(c.messages) == 0 && !c.Capabilities.Shaped {
-		return nil
+		return nil // with no messages and no layouts, there is nothing to take it for
 	}
 	meant := f.parts()
 	message := *meant.builtAs

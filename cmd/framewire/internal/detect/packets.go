@@ -45,9 +45,8 @@ type cutPacket struct {
 	marked bool
 }
 
-func cutPackets(framing *catalog.Protocol, sample []byte) (packets []cutPacket) {
-	p, _ := catalog.New(framing.Name(), catalog.Options{Check: "none", MaxSize: SampleSize}) // every framing takes these
-	split, _ := framers.NewSplitter(p)
+func cutPackets(unchecked *catalog.Protocol, sample []byte) (packets []cutPacket) {
+	split, _ := framers.NewSplitter(unchecked)
 	var slab framers.Slab
 	split.Feed(sample, time.Time{}, true)
 	for split.Next() {
@@ -58,10 +57,9 @@ func cutPackets(framing *catalog.Protocol, sample []byte) (packets []cutPacket) 
 	return packets
 }
 
-// mark finds out which packets are marked.
-func mark(framing *catalog.Protocol, packets []cutPacket, sample []byte) {
-	p, _ := catalog.New(framing.Name(), catalog.Options{Check: "none"})
-	in := inspect.New(p)
+// mark sets marked on the packets that have more than one piece of framing around them.
+func mark(unchecked *catalog.Protocol, packets []cutPacket, sample []byte) {
+	in := inspect.New(unchecked)
 	for i := range packets {
 		frame, marks := sample[packets[i].offset:][:packets[i].size], 0
 		found, _ := in.At(frame)
@@ -95,9 +93,10 @@ func telling(packets []cutPacket) (list []cutPacket) {
 // weighFraming returns a framing's account of the sample, with the checksum that
 // suits it best. It returns false if none does better than chance.
 func weighFraming(framing *catalog.Protocol, sample []byte) (Candidate, bool) {
-	packets := cutPackets(framing, sample)
+	unchecked, _ := catalog.New(framing.Name(), catalog.Options{Check: "none", MaxSize: SampleSize}) // every framing takes these
+	packets := cutPackets(unchecked, sample)
 	witnesses := telling(packets)
-	mark(framing, witnesses, sample)
+	mark(unchecked, witnesses, sample)
 	usual, hasUsual := inspect.CheckOf(framing)
 	checks := inspect.PacketChecks()
 

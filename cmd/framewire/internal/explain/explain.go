@@ -60,15 +60,18 @@ func (e *Explainer) Append(dst []byte, seen catalog.Origin, mended []byte) []byt
 	return e.out
 }
 
-// frame explains the frame that the inspector has found. e.wire starts so many bytes into it.
+// frame explains the frame that the inspector has found. If e.wire is only an excerpt of it,
+// as KEN-A's examples are without their start and end flags, before bytes of it come first.
 func (e *Explainer) frame(frame []byte, found framers.Finding, before int, stream string) {
 	f := e.inspector.Frame.InStream(stream)
 	reading, labelled := f.Reading(), false
 	e.inspector.Label(&f, frame, found, func(span framers.Span) {
 		before -= span.Size
+		if precedes, follows := before >= 0 && span.Size > 0, e.at+span.Size > len(e.wire); precedes || follows {
+			return // these bytes are not in the excerpt
+		}
 		isPlainPayload := span.Role == framers.PayloadSpan && !labelled && bytes.Equal(e.wire[e.at:][:span.Size], f.Payload())
 		switch {
-		case before >= 0 && span.Size > 0, e.at+span.Size > len(e.wire): // outside the excerpt
 		case isPlainPayload:
 			e.message(span.Size, reading)
 			labelled = true

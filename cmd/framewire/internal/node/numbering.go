@@ -30,7 +30,7 @@ const numberingLine = "next=%03d acked=%03d\n"
 // needs that. Call it before Open. note hears of a number that cannot be kept.
 func (plan *Plan) CarryOn(endpoint string, getenv func(string) string, note func(string)) *Numbering {
 	n := &Numbering{highest: cmp.Or(plan.MaxSeq, plan.Limits.Seq)}
-	peer := cmp.Or(plan.way.barePrimes, fmt.Sprint("ken ", plan.To.Int()))
+	peer := cmp.Or(plan.way.numbersName, fmt.Sprint("ken ", plan.To.Int()))
 	if primes := !plan.BarePrimes() && !plan.NoPrime; primes || plan.Connect || n.highest < 2 {
 		return nil
 	}

@@ -178,4 +178,4 @@ func (plan *Plan) Piece(whole int) int {
 }
 
 // BarePrimes reports whether a prime is an empty message like any other.
-func (plan *Plan) BarePrimes() bool { return plan.way.barePrimes != "" }
+func (plan *Plan) BarePrimes() bool { return plan.way.barePrimes }

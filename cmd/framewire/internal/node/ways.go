@@ -25,8 +25,10 @@ type way struct {
 	// piece, if set, is the size of the messages that carry input too long for one.
 	piece int
 	// barePrimes says that a prime is an empty message like any other, which the peer's
-	// application sees. Runs then carry on each other's numbers, in a file of this name.
-	barePrimes string
+	// application sees. Runs then carry on each other's numbers instead.
+	barePrimes bool
+	// numbersName, if set, stands for the peer in the name of the file that keeps those numbers.
+	numbersName string
 
 	// What to tell the user if the peer says nothing, if it talks but does not
 	// acknowledge, and if none of its frames is of use.
@@ -60,7 +62,7 @@ var ways = map[framers.Answers]way{
 		},
 		seq: 255, headerSize: 2, header: "the sequence and command bytes",
 		piece:      126, // what the author's receiver holds; short enough for a noisy line, too
-		barePrimes: "ace",
+		barePrimes: true, numbersName: "ace",
 		ifSilent: "ACE has two dialects, and neither answers the other: " +
 			"the author's Arduino library needs -p ace-ref, and ACE's document -p ace.",
 		ifUnusable: "These ACE frames have no sequence and command bytes. Use send --reliable, or monitor to see plain frames.",
